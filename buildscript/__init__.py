@@ -1,0 +1,1 @@
+"""The language core that buildfiles, recipes and testscripts share."""

@@ -1,0 +1,130 @@
+"""The lexer of buildfiles: it tells the kinds of line apart and picks the state for each."""
+
+import re
+
+from ..diagnostics import NESTING_LIMIT, UserError, too_deep
+from ..locations import Location
+from ..syntax.lexer import WordLexer, plain_text
+from ..syntax.parser import Token, rule
+from .tree import Recipe
+
+_DIRECTIVES = (
+    "assert assert! break continue dump export fail include info print run source text update "
+    "using using? warn"
+)
+
+#: Each keyword's token, and the state for the rest of its line.
+KEYWORDS = {
+    **dict.fromkeys(_DIRECTIVES.split(), ("DIRECTIVE", "value")),
+    **dict.fromkeys(["if", "if!", "ifn", "ifn!", "ife", "ife!"], ("IF", "value")),
+    **dict.fromkeys(["elif", "elif!", "elifn", "elifn!", "elife", "elife!"], ("ELIF", "value")),
+    **dict.fromkeys(["while", "while!"], ("WHILE", "value")),
+    **dict.fromkeys(["import", "import?", "import!", "config", "define"], ("DEFINITION", "names")),
+    "else": ("ELSE", "value"),
+    "for": ("FOR", "names"),
+    "switch": ("SWITCH", "cases"),
+    "case": ("CASE", "cases"),
+    "default": ("DEFAULT", "value"),
+    "recipe": ("RECIPE_FILE", "value"),
+}
+
+_REST_IS_BLANK = r"(?=[ \t]*[\n\#])"
+
+
+class BuildfileLexer(WordLexer):
+    states = (
+        *WordLexer.states,
+        ("line", "inclusive"),
+        ("names", "inclusive"),
+        ("cases", "inclusive"),
+    )
+
+    def reset(self) -> None:
+        super().reset()
+        self.blocks: list[Location] = []
+        self.keyword = ""
+
+    def starts_value(self) -> bool:
+        return super().starts_value() or (self.keyword == "for" and self.lexer.lexstate == "names")
+
+    # At the start of a line. Comments are left to the shared rules.
+
+    @rule(r"\n[ \t\n]*")
+    def t_line_blank(self, t: Token) -> None:
+        pass
+
+    @rule(r"\{\{+(?=[ \t\n\#])[^\n\#{}]*(?:\#[^\n]*)?\n")
+    def t_line_RECIPE(self, t: Token) -> Token:
+        opening = t.value.partition("#")[0]
+        language = opening.lstrip("{")
+        closing = "}" * (len(opening) - len(language))
+        lexer = self.lexer
+        end = re.compile(rf"^[ \t]*{closing}[ \t]*$", re.M).search(lexer.lexdata, lexer.lexpos)
+        if end is None:
+            raise UserError(f"missing the {closing} line that closes this recipe", self.at(t))
+        t.value = Recipe(None, language.strip(), lexer.lexpos, end.start(), None, self.at(t))
+        lexer.lexpos = end.end()
+        return t
+
+    @rule(r"[{}]" + _REST_IS_BLANK)
+    def t_line_OPEN(self, t: Token) -> Token:
+        if t.value == "{":
+            self.blocks.append(self.at(t))
+            if len(self.blocks) > NESTING_LIMIT:
+                raise too_deep(self.at(t))
+        elif not self.blocks:
+            raise UserError("this '}' closes no block", self.at(t))
+        else:
+            self.blocks.pop()
+            t.type = "CLOSE"
+        return t
+
+    @rule(r"%")
+    def t_line_PERCENT(self, t: Token) -> Token:
+        self.lexer.begin("value")
+        return t
+
+    @rule(r"[a-z]++[!?]?+(?:(?<=!)|(?=[\n(\#]|[ \t]++(?![+?]?=)))|(?=[^\#])")
+    def t_line_keyword(self, t: Token) -> Token | None:
+        if t.value not in KEYWORDS:
+            self.keyword = ""
+            self.lexer.lexpos = t.lexpos
+            self.lexer.begin("names")
+            return None
+        self.keyword = t.value
+        t.type, state = KEYWORDS[t.value]
+        self.lexer.begin(state)
+        return t
+
+    # Targets, prerequisites and variable names.
+
+    @rule(r"(?!\[)" + plain_text("){}@:<>=+?", "[+?](?!=)"))
+    def t_names_TEXT(self, t: Token) -> Token:
+        return self.text(t)
+
+    @rule(r"=\+|[+?]?=")
+    def t_names_ASSIGN(self, t: Token) -> Token:
+        self.lexer.begin("value")
+        return t
+
+    @rule(r"[:<>]")
+    def t_names_COLON(self, t: Token) -> Token:
+        t.type = {":": "COLON", "<": "LANGLE", ">": "RANGLE"}[t.value]
+        if self.keyword == "for":
+            self.lexer.begin("value")
+        return t
+
+    # The lines of a switch.
+
+    @rule(r"(?!\[)" + plain_text("){}@:,|"))
+    def t_cases_TEXT(self, t: Token) -> Token:
+        return self.text(t)
+
+    @rule(r"[:,|]")
+    def t_cases_COMMA(self, t: Token) -> Token:
+        t.type = {":": "COLON", ",": "COMMA", "|": "BAR"}[t.value]
+        return t
+
+    @rule(r"[{}@]")
+    def t_names_cases_AT(self, t: Token) -> Token:
+        return self.name_syntax(t)

@@ -1,0 +1,1 @@
+"""The Testscript language: its three dialects, and running its scopes."""

@@ -9,7 +9,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -171,7 +171,6 @@ def write_tables(grammar: type[Grammar[Any]]) -> None:
         print(json.dumps(build_tables(grammar), separators=(",", ":")), file=file)
 
 
-@cache
 def _tables(grammar: type[Grammar[Any]]) -> dict[str, Any]:
     try:
         with open(tables_path(grammar), "rb") as file:

@@ -1,0 +1,1 @@
+"""What loading builds: projects, scopes, variables and targets."""

@@ -1,0 +1,1 @@
+"""How targets are built: the rules, and matching them to targets."""

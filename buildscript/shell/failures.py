@@ -1,0 +1,76 @@
+"""Why a command failed, with all that a report needs to explain it."""
+
+from typing import NamedTuple
+
+from ..diagnostics import Diagnostic
+from ..syntax.tree import Word
+from .tree import Redirect
+
+STREAM_NAMES = ("stdin", "stdout", "stderr")
+
+
+class Excerpt(NamedTuple):
+    """Output, or as much of it as is worth showing: `data` is its start, and `size` the whole."""
+
+    data: bytes = b""
+    size: int = 0
+
+    @property
+    def is_cut(self) -> bool:
+        return self.size > len(self.data)
+
+
+class Mismatch(NamedTuple):
+    """Output that is not what was expected.
+
+    Where the two agree for long, both excerpts skip the same `skipped_lines` whole lines.
+    For a regex, `expected` is its text, `output_line` is the first line of output that it rejects,
+    and `regex_line` is the line that should have matched it, if that is known. Both count from 0,
+    and from the very start.
+    """
+
+    stream: int
+    expected: Excerpt
+    actual: Excerpt
+    skipped_lines: int = 0
+    file: str | None = None
+    output_line: int | None = None
+    regex_line: int | None = None
+
+
+class Correction(NamedTuple):
+    """A mismatch that `--accept` is to write back: the syntax, what it came to, and the output.
+
+    `operand` is the word after the redirect, unless it is a here-document's. `shared` means that
+    another redirect reads the same here-document.
+    """
+
+    redirect: Redirect
+    operand: Word | None
+    shared: bool
+    expected: bytes
+    actual: bytes
+    file: str | None
+
+
+class Failure(NamedTuple):
+    """`command` is as it was expanded, quoted for a shell. `directory` was kept for a look.
+
+    `stdout` and `stderr` hold what the command wrote that no mismatch shows.
+    """
+
+    diagnostic: Diagnostic
+    command: str = ""
+    mismatches: tuple[Mismatch, ...] = ()
+    stdout: Excerpt = Excerpt()
+    stderr: Excerpt = Excerpt()
+    timed_out: bool = False
+    directory: str | None = None
+
+
+class Failed(Exception):
+    """A command failed, which ends its script."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure

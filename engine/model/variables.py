@@ -1,0 +1,62 @@
+"""What is known of variables apart from their values: types, visibility, patterns, overrides."""
+
+from enum import Enum
+from typing import TYPE_CHECKING, NamedTuple
+
+from buildscript.names import Pattern
+from buildscript.targets import TargetType
+from buildscript.values import Value, ValueType
+
+if TYPE_CHECKING:
+    from buildscript.regexes import Regex
+
+
+class Visibility(Enum):
+    """How far outwards a lookup goes, and where the variable may be set."""
+
+    GLOBAL = "global"
+    PROJECT = "project"
+    SCOPE = "scope"
+    TARGET = "target"
+    PREREQUISITE = "prereq"
+
+
+class Declared(NamedTuple):
+    type: ValueType | None = None
+    visibility: Visibility = Visibility.PROJECT
+
+
+class Override(NamedTuple):
+    """`name=value` on the command line. It holds in the scopes at and under `directory`."""
+
+    operator: str
+    value: Value
+    directory: str
+
+
+class NamePattern(NamedTuple):
+    """`exe{*.test}` or `exe{~/regex/}`, on the left of a declaration."""
+
+    type: TargetType
+    kind: Pattern
+    text: str
+    regex: "Regex | None" = None
+    with_extension: bool = False
+
+    def matches(self, stem: str, extension: str | None) -> bool:
+        if self.regex is not None:
+            name = f"{stem}.{extension}" if self.with_extension and extension else stem
+            return self.regex.fullmatch(name) is not None
+        if self.text == "*":
+            return True
+        from buildscript.wildcards import match_name
+
+        return match_name(self.text, stem)
+
+
+class PatternVariable(NamedTuple):
+    """`exe{*}: name = value`. An append or prepend applies when a target looks the variable up."""
+
+    pattern: NamePattern
+    operator: str
+    value: Value

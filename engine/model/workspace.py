@@ -1,0 +1,165 @@
+"""The workspace: every project, scope and target that one run of `b` has loaded."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from buildscript.diagnostics import UserError, Warn
+from buildscript.locations import Location
+from buildscript.names import Name
+from buildscript.targets import TargetName, identify
+
+from .scopes import Project, Scope, normalize
+from .targets import Prerequisite, Target
+from .variables import Declared, Override, Visibility
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
+
+_GLOBAL = Declared(None, Visibility.GLOBAL)
+_ORDINARY = Declared()
+
+
+class Workspace:
+    """`directory` is where `b` runs. `warn` gets diagnostics, and `print` the lines for stdout."""
+
+    def __init__(self, directory: str, warn: Warn, print: Callable[[str], None]) -> None:
+        self.directory = normalize("/", directory)
+        self.warn = warn
+        self.print = print
+        self.declared: dict[str, Declared] = {}
+        self.overrides: dict[str, list[Override]] = {}
+        self.global_scope = Scope(self, "/", "/", None)
+        self.scopes: dict[str, Scope] = {}
+        self.projects: list[Project] = []
+        #: Each file that loading read, with the scopes that it was read into.
+        self.buildfiles: dict[str, list[Scope]] = {}
+        #: Set by the loader: loads the buildfile of a `dir{}` that nobody has declared.
+        self.load_directory: Callable[[Target], None] = lambda target: None
+        #: Set by the session: brings targets up to date while loading goes on.
+        self.update_now: Callable[[Sequence[Target]], None] = lambda targets: None
+        #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
+        self.made_elsewhere: Callable[[str], bool] = lambda path: False
+        self.has_pattern_rules = False
+        self._targets: dict[tuple[str, str, str], list[Target]] = {}
+        self._nearest: dict[str, Scope] = {}
+
+    @cached_property
+    def graph(self) -> "DiGraph[Any]":
+        """The one graph. An edge goes from a target, script, group or test to what it needs."""
+        from networkx import DiGraph
+
+        return DiGraph()
+
+    def declaration(self, name: str) -> Declared:
+        is_global = name.startswith(("config.", "build.", "import."))
+        return self.declared.get(name) or (_GLOBAL if is_global else _ORDINARY)
+
+    # Scopes.
+
+    def find_scope(self, out: str) -> Scope:
+        """Return the innermost scope around a directory of the output tree."""
+        if (scope := self._nearest.get(out)) is None:
+            path = out
+            while path and path not in self.scopes:
+                path = path[: path.rfind("/", 0, -1) + 1]
+            scope = self._nearest[out] = self.scopes.get(path, self.global_scope)
+        return scope
+
+    def enter_scope(self, out: str) -> Scope:
+        """Return the scope of exactly this directory, which is made if need be."""
+        parent = self.find_scope(out)
+        if parent.out_base == out and parent is not self.global_scope:
+            return parent
+        scope = Scope(self, out, parent.src_base + out[len(parent.out_base) :], parent)
+        for inner in self.scopes.values():
+            if inner.parent is parent and inner.out_base.startswith(out):
+                inner.parent = scope
+        self.scopes[out] = scope
+        self._nearest.clear()
+        return scope
+
+    def out_of(self, directory: str, project: Project) -> str:
+        """Map a directory from the source tree of `project`, or one around it, to the output tree."""
+        around: Project | None = project
+        while around is not None and not directory.startswith(around.out_root):
+            if directory.startswith(around.src_root):
+                return around.out_root + directory[len(around.src_root) :]
+            around = around.amalgamation
+        return directory
+
+    # Targets.
+
+    def targets(self) -> Iterator[Target]:
+        return (target for same in list(self._targets.values()) for target in same)
+
+    def find_target(self, name: TargetName) -> Target | None:
+        """Return the target of a name whose directory is absolute, if there is one."""
+        for target in self._targets.get((name.type.name, name.directory, name.stem), ()):
+            if name.extension == target.extension:
+                return target
+            if None in (name.extension, target.extension):
+                given = target.extension if name.extension is None else name.extension
+                default = target.scope.default_extension(name.type, name.stem)
+                if default is None or default == given or not name.type.fixed:
+                    target.extension = given
+                    return target
+        return None
+
+    def enter_target(self, name: TargetName, scope: Scope, at: Location | None) -> Target:
+        """Return the target of a name whose directory is absolute, which is made if need be."""
+        if (target := self.find_target(name)) is None:
+            target = Target(name, self.out_of(name.directory, scope.project), scope, at)
+            self._targets.setdefault((name.type.name, name.directory, name.stem), []).append(target)
+        return target
+
+    def place(self, scope: Scope, name: TargetName, in_source: bool = False) -> TargetName:
+        """Make a name's directory absolute. A name paired with `@out` is `in_source`."""
+        base = scope.src_base if in_source else scope.out_base
+        return name._replace(directory=normalize(base, name.directory))
+
+    def existing_target(self, scope: Scope, name: Name, out: Name | None) -> Target:
+        """Return the target that an expansion in `scope` names."""
+        parts = identify(name, self.find_scope(scope.out_directory(name.directory)).target_types())
+        target = self.find_target(self.place(scope, parts, out is not None))
+        if target := target or self.find_target(self.place(scope, parts, True)):
+            return target
+        raise UserError(f"the target {name} is not declared")
+
+    def search(self, prerequisite: Prerequisite) -> Target:
+        """Return the target of a prerequisite: a known one, a source file, or a new one."""
+        if prerequisite.target is None:
+            prerequisite.target = self._search(prerequisite)
+        return prerequisite.target
+
+    def _search(self, prerequisite: Prerequisite) -> Target:
+        scope, at = prerequisite.scope, prerequisite.at
+        if prerequisite.project is not None:
+            project, name = prerequisite.project, prerequisite.name
+            variable = "config.import." + project.translate(str.maketrans("-+.", "___"))
+            spelled = Name(name.stem, name.directory, name.type.name, project)
+            hint = f"set {variable} to the output directory of that project"
+            raise UserError(f"cannot import {spelled}", at, [hint])
+
+        name = self.place(scope, prerequisite.name, prerequisite.out is not None)
+        if name.type.is_a("dir"):
+            name = name._replace(directory=self.out_of(name.directory, scope.project))
+            target = self.enter_target(name, scope, at)
+            if not target.declared:
+                try:
+                    self.load_directory(target)
+                except UserError as error:
+                    raise error.locate(at) from None
+            return target
+        if found := self.find_target(name):
+            return found
+        if name.type.is_a("file"):
+            source = self.place(scope, prerequisite.name, True)
+            extension = name.extension
+            if extension is None:
+                extension = scope.default_extension(name.type, name.stem)
+            path = f"{source.directory}{name.stem}{'.' if extension else ''}{extension}"
+            if extension is not None and os.path.isfile(path):
+                return self.enter_target(source._replace(extension=extension), scope, at)
+        return self.enter_target(name, scope, at)

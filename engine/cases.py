@@ -1,9 +1,12 @@
 """Tests and groups of tests, as nodes of the graph."""
 
+from typing import TYPE_CHECKING, NamedTuple
+
 from buildscript.locations import Location
 from testscript.marks import Marks
 
-__all__ = ["Case", "Marks", "Suite"]
+if TYPE_CHECKING:
+    from .model.targets import Target
 
 Tags = tuple[frozenset[str], ...]
 
@@ -34,3 +37,11 @@ class Case(Suite):
     """One test. A simple test, or a test recipe, has no id path, and its target's name."""
 
     __slots__ = ()
+
+
+class Found(NamedTuple):
+    """A test with the target that it tests. `key` names it from the output root, for the cache."""
+
+    target: "Target"
+    case: Case
+    key: str

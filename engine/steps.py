@@ -15,8 +15,9 @@ from buildscript.diagnostics import Diagnostic, UserError
 from buildscript.locations import Location
 from buildscript.shell.deadlines import Halt, Interrupted
 from buildscript.shell.failures import Correction, Failed, Failure
+from testscript.marks import NO_MARKS
 
-from .cases import Case, Marks
+from .cases import Case
 
 
 class Kind(Enum):
@@ -97,7 +98,7 @@ class Step:
     inline = False
     #: The test that it runs, if it does.
     case: Case | None = None
-    marks = Marks()
+    marks = NO_MARKS
     #: The steps whose state it is given. They are among those it comes `after`.
     sources: tuple[str, ...] = ()
 

@@ -163,7 +163,7 @@ class Scope(Context):
         return self.src_base
 
     def out_directory(self, directory: str) -> str:
-        """Complete a directory against this scope, and map it from the source tree to the output."""
+        """Complete a directory against this scope, and map it into the output tree."""
         return self.workspace.out_of(normalize(self.out_base, directory), self.project)
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from buildscript.locations import Location
 from buildscript.names import Name
 from buildscript.targets import TargetName, identify
 
+from ..cache import Cache
 from .scopes import Project, Scope, normalize
 from .targets import Prerequisite, Target
 from .variables import Declared, Override, Visibility
@@ -28,6 +29,7 @@ class Workspace:
         self.directory = normalize("/", directory)
         self.warn = warn
         self.print = print
+        self.cache = Cache(warn)
         self.declared: dict[str, Declared] = {}
         self.overrides: dict[str, list[Override]] = {}
         self.global_scope = Scope(self, "/", "/", None)
@@ -81,7 +83,7 @@ class Workspace:
         return scope
 
     def out_of(self, directory: str, project: Project) -> str:
-        """Map a directory from the source tree of `project`, or one around it, to the output tree."""
+        """Map a directory from the source tree of `project`, or an outer one, to the output."""
         around: Project | None = project
         while around is not None and not directory.startswith(around.out_root):
             if directory.startswith(around.src_root):

@@ -37,7 +37,7 @@ class Rule:
         return prerequisites(target)
 
     def step(self, target: Target) -> BuildStep | None:
-        """Return the step that updates it, if it takes one. All that it needs is prepared by now."""
+        """Return the step that updates it, if it takes one. What it needs is prepared by now."""
         return None
 
     def clean_step(self, target: Target) -> Step | None:

@@ -1,0 +1,138 @@
+"""Comparing a command's output with what its redirects expect."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from ..diagnostics import UserError
+from ..reading import SIZE_LIMIT
+from .commands import Stream
+from .deadlines import Timer
+from .failures import Excerpt, Mismatch
+from .spools import CHUNK, LIMIT, SHOWN, Spool
+from .tree import Flow
+
+if TYPE_CHECKING:
+    from .line_regex import LineRegex
+
+_CONTEXT = 3
+
+
+def literal_text(stream: Stream) -> bytes:
+    """Return the bytes that a here-string or a here-document stands for."""
+    text, bare = stream.text, ":" in stream.redirect.modifiers
+    if stream.redirect.flow is Flow.STRING:
+        text = text if bare else text + "\n"
+    elif bare:
+        text = text.removesuffix("\n")
+    return text.encode(errors="surrogateescape")
+
+
+class Check:
+    """What one stream of a command must hold. Without a redirect, that is nothing."""
+
+    __slots__ = ("expected", "file", "number", "regex", "spool", "stream")
+
+    def __init__(self, number: int, stream: Stream | None, directory: str, whole: bool) -> None:
+        """If `whole`, the output is kept even far past where it went wrong."""
+        self.number, self.stream = number, stream
+        self.expected, self.file = b"", None
+        self.regex: LineRegex | None = None
+        limit = SHOWN
+        if stream is None:
+            pass
+        elif stream.redirect.flow is Flow.FILE:
+            self.file, limit = os.path.join(directory, stream.text), LIMIT
+        elif "~" in stream.redirect.modifiers:
+            self.regex, limit = _compile(stream), LIMIT
+            self.expected = stream.text.encode(errors="surrogateescape")
+        else:
+            self.expected = literal_text(stream)
+            limit = SIZE_LIMIT if whole else len(self.expected) + SHOWN
+        self.spool = Spool(limit)
+
+    def mismatch(self, timer: Timer) -> Mismatch | None:
+        spool = self.spool
+        if self.regex is not None:
+            return self._regex_mismatch(self.regex, timer)
+        if self.file is None:
+            if spool.holds(self.expected):
+                return None
+            return self._difference([self.expected], len(self.expected))
+        try:
+            with open(self.file, "rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                return self._difference(iter(lambda: file.read(CHUNK), b""), size)
+        except OSError as error:
+            raise UserError(f"cannot read the expected {self.file}: {error.strerror}") from None
+
+    def _regex_mismatch(self, regex: "LineRegex", timer: Timer) -> Mismatch | None:
+        spool = self.spool
+        if spool.size > spool.limit:
+            raise UserError(f"more than {LIMIT >> 20} MB of output cannot be matched by a regex")
+        if (failure := regex.match(spool.lines(), timer)) is None:
+            return None
+        expected = Excerpt(self.expected, len(self.expected))
+        actual, skipped = spool.excerpt(), 0
+        if actual.is_cut and actual.data.count(b"\n") <= failure.output_line:
+            skipped = max(failure.output_line - _CONTEXT, 0)
+            lines = itertools.islice(spool.lines(), skipped, skipped + 100)
+            actual = Excerpt(b"\n".join(line[:1000] for line in lines), spool.size)
+        return Mismatch(self.number, expected, actual, skipped, None, *failure)
+
+    def _difference(self, expected: Iterable[bytes], size: int) -> Mismatch | None:
+        """Compare block by block, and keep of both sides the blocks around the first difference."""
+        wanted, actual = _blocks(expected), _blocks(self.spool.chunks())
+        before, skipped_lines, skipped_bytes = b"", 0, 0
+        for left, right in itertools.zip_longest(wanted, actual, fillvalue=b""):
+            if left != right:
+                break
+            skipped_lines += before.count(b"\n")
+            skipped_bytes += len(before)
+            before = left
+        else:
+            if self.spool.size <= self.spool.limit:
+                return None
+            left = right = b""
+
+        head, newline, _ = before.partition(b"\n") if skipped_bytes else (b"", b"", b"")
+        if newline:
+            before, skipped_lines = before[len(head) + 1 :], skipped_lines + 1
+            skipped_bytes += len(head) + 1
+        left, right = before + left + next(wanted, b""), before + right + next(actual, b"")
+        return Mismatch(
+            self.number,
+            Excerpt(left, max(size - skipped_bytes, len(left))),
+            Excerpt(right, self.spool.size - skipped_bytes),
+            skipped_lines,
+            self.file,
+        )
+
+
+def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Cut a stream into blocks of one size."""
+    size, rest = SHOWN // 2, b""
+    for chunk in chunks:
+        rest += chunk
+        whole = len(rest) - len(rest) % size
+        yield from (rest[start : start + size] for start in range(0, whole, size))
+        rest = rest[whole:]
+    if rest:
+        yield rest
+
+
+def _compile(stream: Stream) -> "LineRegex":
+    from .line_regex import compile_lines
+
+    redirect, document = stream.redirect, stream.redirect.document
+    introducer = document.marker.introducer if document else stream.text[:1]
+    if introducer == "/" and "/" in redirect.modifiers:
+        raise UserError("with the / modifier, a regex needs another introducer", redirect.at)
+    newline = ":" not in redirect.modifiers
+    if document is None:
+        return compile_lines(stream.text, "", "", newline=newline, at=redirect.at, document=False)
+    if not stream.text and not newline:
+        raise UserError("the regex is empty", document.at)
+    text, flags = stream.text.removesuffix("\n"), document.marker.flags
+    return compile_lines(text, introducer, flags, newline=newline, at=document.at, document=True)

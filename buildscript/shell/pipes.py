@@ -1,0 +1,279 @@
+"""Running one pipe: connecting its commands' streams, and judging how they ended."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ..diagnostics import UserError
+from ..reading import SIZE_LIMIT
+from .builtins import find_builtin
+from .builtins.call import Call
+from .checks import Check, literal_text
+from .commands import Command
+from .deadlines import Deadline, Expired, Timer, earliest
+from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch
+from .jobs import Job, Sink, null_device
+from .spelling import spell
+from .spools import Spool, file_holding
+from .tree import Flow
+
+if TYPE_CHECKING:
+    from .shell import Shell
+
+_OPEN_FLAGS = {
+    Flow.FILE: os.O_RDONLY,
+    Flow.WRITE: os.O_WRONLY | os.O_CREAT | os.O_TRUNC,
+    Flow.APPEND: os.O_WRONLY | os.O_CREAT | os.O_APPEND,
+}
+
+
+class Stage:
+    """A command in a pipe, with what `env` set for it and what it must write."""
+
+    __slots__ = ("changes", "checks", "command", "deadline", "directory", "unchecked")
+
+    def __init__(self, command: Command, shell: "Shell") -> None:
+        self.command = command
+        self.directory, self.changes = shell.directory, shell.environment
+        self.deadline: Deadline | None = None
+        self.checks: list[Check] = []
+        #: Its stderr, where that is only kept in case it helps to explain a failure.
+        self.unchecked: Spool | None = None
+        if command.settings is not None:
+            from .settings import apply_settings
+
+            apply_settings(self, command.settings)
+
+
+def run_pipe(
+    shell: "Shell", commands: list[Command], reader: Spool | None = None, decisive: bool = True
+) -> Failure | None:
+    """Run a pipe, and return why its result is false, if it is.
+
+    The last command is not run if there is a `reader`: its input is put there instead. A failure
+    that nothing can recover from, such as a crash, is raised. A pipe is `decisive` if a false
+    result fails the script.
+    """
+    stages = []
+    for command in commands:
+        try:
+            stages.append(Stage(command, shell))
+        except UserError as error:
+            raise error.locate(command.at) from None
+    deadline = earliest(shell.deadline(), *(stage.deadline for stage in stages))
+    job = Job(shell.processes, timer := Timer(deadline, shell.halt))
+    try:
+        try:
+            timer.check()
+            _start(shell, stages, job, timer, reader)
+            job.wait()
+        finally:
+            job.close()
+        timer.cancelled = False
+        return _judge(shell, stages, job.statuses, timer, decisive)
+    except Expired:
+        assert deadline is not None
+        if deadline.success:
+            return None
+        running = [s for s, status in zip(stages, job.statuses, strict=False) if status is None]
+        stage = (running or stages)[0]
+        message = f"{_name(stage)} timed out after {deadline.seconds:g} s"
+        failure = _failure(stages, stage, message, [f"the limit is {deadline.origin}"])
+        raise Failed(failure._replace(timed_out=True)) from None
+    finally:
+        for stage in stages:
+            for check in stage.checks:
+                check.spool.close()
+
+
+def _start(
+    shell: "Shell", stages: list[Stage], job: Job, timer: Timer, reader: Spool | None
+) -> None:
+    """Open everything first, so that a bad redirect anywhere starts nothing."""
+    connections = []
+    piped = None
+    for stage in stages:
+        try:
+            for operator, path in stage.command.cleanups:
+                shell.cleanups.add(os.path.join(stage.directory, path), operator, stage.command.at)
+            stdin = _input(stage, job) if piped is None else piped
+            if stage is stages[-1] and reader is not None:
+                connections.append((stdin, reader, reader))
+                break
+            piped, writer = (None, None) if stage is stages[-1] else job.pipe()
+            connections.append((stdin, *_outputs(shell, stage, job, writer)))
+        except UserError as error:
+            raise error.locate(stage.command.at) from None
+
+    for stage, streams in zip(stages, connections, strict=True):
+        command, alone = stage.command, len(stages) == 1
+        arguments = shell.program(command.arguments)
+        if stage is stages[-1] and reader is not None:
+            job.start_builtin(_copy, streams, alone)
+        elif builtin := find_builtin(arguments[0]):
+            job.start_builtin(_bound(builtin, stage, shell, timer), streams, alone)
+        else:
+            if arguments[0].startswith("^"):
+                arguments = [arguments[0][1:], *arguments[1:]]
+            try:
+                job.start_program(arguments, stage.directory, stage.changes, streams)
+            except UserError as error:
+                diagnostic = error.locate(command.at).diagnostic
+                raise Failed(Failure(diagnostic, spell([s.command for s in stages]))) from None
+
+
+def _copy(stdin: Iterator[bytes], write: Callable[[bytes], object], _: object) -> int:
+    for chunk in stdin:
+        write(chunk)
+    return 0
+
+
+def _bound(
+    builtin: Callable[[Call], int], stage: Stage, shell: "Shell", timer: Timer
+) -> Callable[..., int]:
+    (name, *arguments), at = stage.command.arguments, stage.command.at
+    return lambda stdin, out, err: builtin(
+        Call(name, arguments, stage.directory, stdin, out, err, shell.cleanups, timer, at)
+    )
+
+
+def _input(stage: Stage, job: Job) -> int:
+    stream = stage.command.streams[0]
+    if stream is None or stream.redirect.flow is Flow.NULL:
+        return null_device()
+    if stream.redirect.flow is Flow.PASS:
+        return 0
+    if stream.redirect.flow is Flow.FILE:
+        return job.own(_open(os.path.join(stage.directory, stream.text), Flow.FILE))
+    return job.own(file_holding(literal_text(stream)))
+
+
+def _outputs(shell: "Shell", stage: Stage, job: Job, pipe: int | None) -> tuple[Sink, Sink]:
+    stdout = _output(shell, stage, job, 1) if pipe is None else pipe
+    stderr = _output(shell, stage, job, 2)
+    if stdout is None:
+        assert stderr is not None, "they are not merged into each other"
+        return stderr, stderr
+    return stdout, stdout if stderr is None else stderr
+
+
+def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
+    """Return where a stream goes, or None if it is merged into the other."""
+    command = stage.command
+    stream = command.streams[number]
+    if stream is None:
+        if shell.output is not None:
+            return shell.output
+        if number == 2 and shell.flavor.draft and not command.accepts(0):
+            stage.unchecked = Spool()
+            return stage.unchecked
+    else:
+        match stream.redirect.flow:
+            case Flow.MERGE:
+                return None
+            case Flow.NULL:
+                return null_device()
+            case Flow.PASS:
+                return shell.output if number == 2 and shell.output else number
+            case Flow.TRACE:
+                return number if shell.verbosity >= 2 else null_device()
+            case Flow.WRITE | Flow.APPEND as flow:
+                path = os.path.join(stage.directory, stream.text)
+                descriptor = job.own(_open(path, flow))
+                shell.cleanups.created(path, command.at)
+                return descriptor
+    check = Check(number, stream, stage.directory, whole=shell.corrections is not None)
+    stage.checks.append(check)
+    return check.spool
+
+
+def _open(path: str, flow: Flow) -> int:
+    try:
+        return os.open(path, _OPEN_FLAGS[flow], 0o666)
+    except OSError as error:
+        verb = "read" if flow is Flow.FILE else "write"
+        raise UserError(f"cannot {verb} {path}: {error.strerror}") from None
+    except ValueError:
+        raise UserError("a path cannot hold a NUL character") from None
+
+
+def _judge(
+    shell: "Shell", stages: list[Stage], statuses: list[int | None], timer: Timer, decisive: bool
+) -> Failure | None:
+    """Judge the last command first: its failure is often why those before it lost their reader."""
+    ended = list(zip(stages, statuses, strict=True))[::-1]
+    for stage, status in ended:
+        if status and status < 0 and status != -signal.SIGPIPE:
+            raise Failed(_failure(stages, stage, _killed(stage, -status)))
+    for stage, status in ended:
+        if status and status < 0:
+            raise Failed(_failure(stages, stage, _killed(stage, -status)))
+        if not stage.command.accepts(status or 0):
+            operator, wanted = stage.command.status or ("==", 0)
+            expected = str(wanted) if operator == "==" else "any other"
+            message = f"{_name(stage)} exited with status {status}, expected {expected}"
+            return _failure(stages, stage, message)
+
+    for stage, _ in ended:
+        try:
+            mismatches = [(c, found) for c in stage.checks if (found := c.mismatch(timer))]
+        except UserError as error:
+            raise error.locate(stage.command.at) from None
+        if mismatches and not (decisive and _correct(shell, stage, [c for c, _ in mismatches])):
+            check, mismatch = mismatches[0]
+            name = STREAM_NAMES[mismatch.stream]
+            if check.stream is None:
+                hint = f"to allow it, add {'2' * (check.number == 2)}>- to the command"
+                return _failure(stages, stage, f"{_name(stage)} wrote to {name}", [hint])
+            what = "the regex" if check.regex else "what is expected"
+            message = f"{name} of {_name(stage)} does not match {what}"
+            return _failure(stages, stage, message, [], [m for c, m in mismatches if c.stream])
+    return None
+
+
+def _correct(shell: "Shell", stage: Stage, checks: list[Check]) -> bool:
+    """Under `--accept`, note down mismatches instead of failing."""
+    if shell.corrections is None or any(
+        c.stream is None or c.spool.size > SIZE_LIMIT for c in checks
+    ):
+        return False
+    documents = [s.redirect.document for s in stage.command.streams if s and s.redirect.document]
+    for check in checks:
+        assert check.stream is not None
+        redirect, _, operand = check.stream
+        shared = sum(document is redirect.document for document in documents) > 1
+        actual = check.spool.read()
+        shell.corrections.append(
+            Correction(redirect, operand, shared, check.expected, actual, check.file)
+        )
+    return True
+
+
+def _failure(
+    stages: list[Stage],
+    stage: Stage,
+    message: str,
+    notes: Sequence[str] = (),
+    mismatches: Sequence[Mismatch] = (),
+) -> Failure:
+    shown = {mismatch.stream for mismatch in mismatches}
+    rest = {c.number: c.spool.excerpt() for c in stage.checks if c.number not in shown}
+    if stage.unchecked is not None:
+        rest[2] = stage.unchecked.excerpt()
+    return Failure(
+        UserError(message, stage.command.at, notes).diagnostic,
+        spell([s.command for s in stages]),
+        tuple(mismatches),
+        rest.get(1, Excerpt()),
+        rest.get(2, Excerpt()),
+    )
+
+
+def _killed(stage: Stage, number: int) -> str:
+    name = next((known.name for known in signal.Signals if known == number), f"signal {number}")
+    return f"{_name(stage)} was killed by {name} ({signal.strsignal(number)})"
+
+
+def _name(stage: Stage) -> str:
+    return os.path.basename(stage.command.arguments[0].removeprefix("^"))

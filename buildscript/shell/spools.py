@@ -1,0 +1,90 @@
+"""Keeping a command's output, in bounded memory."""
+
+import os
+from collections.abc import Iterator
+from typing import IO
+
+from .failures import Excerpt
+
+CHUNK = 1 << 16
+#: As much output as a report shows.
+SHOWN = 1 << 16
+#: The most that is kept of output that has to be read whole, as a regex needs.
+LIMIT = 1 << 30
+
+_IN_MEMORY = 1 << 20
+
+
+class Spool:
+    """Takes any amount, keeps the first `limit` bytes, and moves to a file when that is much."""
+
+    __slots__ = ("_data", "_file", "limit", "size")
+
+    def __init__(self, limit: int = SHOWN) -> None:
+        self.limit = limit
+        self.size = 0
+        self._data = bytearray()
+        self._file: IO[bytes] | None = None
+
+    def write(self, data: bytes) -> None:
+        room = self.limit - self.size
+        self.size += len(data)
+        if room <= 0:
+            return
+        if self._file is None and len(self._data) > _IN_MEMORY:
+            import tempfile
+
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        if self._file is None:
+            self._data += data[:room]
+        else:
+            self._file.write(data[:room])
+
+    def holds(self, data: bytes) -> bool:
+        return (
+            self.size == len(data) and (self._data if self._file is None else self.read()) == data
+        )
+
+    def chunks(self) -> Iterator[bytes]:
+        yield bytes(self._data)
+        if self._file is not None:
+            self._file.seek(0)
+            while chunk := self._file.read(CHUNK):
+                yield chunk
+
+    def read(self) -> bytes:
+        return b"".join(self.chunks())
+
+    def lines(self) -> Iterator[bytes]:
+        """Yield the pieces between newlines, down to the last, which may be empty."""
+        unfinished: list[bytes] = []
+        for chunk in self.chunks():
+            *lines, rest = chunk.split(b"\n")
+            if lines and unfinished:
+                lines[0] = b"".join([*unfinished, lines[0]])
+                unfinished.clear()
+            yield from lines
+            unfinished.append(rest)
+        yield b"".join(unfinished)
+
+    def excerpt(self) -> Excerpt:
+        return Excerpt(bytes(self._data[:SHOWN]), self.size)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+
+def file_holding(data: bytes) -> int:
+    """Return the descriptor of a nameless file with `data` in it, ready to be read."""
+    if hasattr(os, "memfd_create"):
+        descriptor = os.memfd_create("stdin")
+    else:
+        import tempfile
+
+        descriptor, path = tempfile.mkstemp()
+        os.unlink(path)
+    written = 0
+    while written < len(data):
+        written += os.pwrite(descriptor, data[written:], written)
+    return descriptor

@@ -1,0 +1,50 @@
+"""The `b` command. Importing this costs next to nothing, so that `b --help` answers at once."""
+
+import gc
+import os
+import sys
+
+
+def main() -> int | None:
+    """Do what the command line asks, and end the process."""
+    # Nearly all that we allocate lives to the end, so the usual rate of collection is wasted.
+    gc.set_threshold(200_000, 20, 100)
+    sys.setrecursionlimit(10_000)
+    _prepare_streams()
+    try:
+        status = _dispatch(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        status = 130
+    except BrokenPipeError:
+        status = 141
+    except OSError as error:
+        path = "" if error.filename is None else f"{error.filename}: "
+        print(f"error: {path}{error.strerror or error}", file=sys.stderr)
+        status = 1
+    # The interpreter's own way out would first free every object, one at a time.
+    os._exit(status)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if arguments in (["--help"], ["-h"], ["--version"]):
+        from .usage import help_text, version_text
+
+        sys.stdout.write(version_text() if arguments == ["--version"] else help_text())
+        return 0
+
+    from .commands import run
+
+    return run(arguments)
+
+
+def _prepare_streams() -> None:
+    """Make the standard streams exist, wait when full, and take any text under any locale."""
+    # A stream that was closed would lend its number to the next file that we open.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    os.set_blocking(1, True)
+    os.set_blocking(2, True)
+    sys.stdout = open(1, "w", -1, "utf-8", "surrogateescape", closefd=False)  # noqa: SIM115
+    sys.stderr = open(2, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115

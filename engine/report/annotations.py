@@ -1,0 +1,64 @@
+"""Errors and warnings as GitHub Actions annotations, which appear beside their source lines."""
+
+import os
+from collections.abc import Callable, Sequence
+
+from buildscript.diagnostics import Diagnostic
+
+from ..events import Event, Finished, Notice
+from ..options import Options
+from ..steps import Outcome
+from .failures import failure_in, failure_lines, leak_warning, title_of
+from .text import Look, visible, visible_lines
+
+_IN_MESSAGE = str.maketrans({"%": "%25", "\n": "%0A"})
+_IN_PROPERTY = str.maketrans({"%": "%25", ":": "%3A", ",": "%2C"})
+#: GitHub shows ten of each severity for a step, so any more would only lengthen the log.
+_MOST = 10
+
+
+class Annotations:
+    def __init__(
+        self, write: Callable[[str], None], rerun: Sequence[str], options: Options
+    ) -> None:
+        self._write = write
+        self._rerun = rerun
+        self._options = options
+        self._look = Look(options.directory)
+        self._workspace = Look(os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or "."))
+        self._left = {"error": _MOST, "warning": _MOST}
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case Notice(diagnostic):
+                self._annotate(diagnostic)
+            case Finished(step, result):
+                if result.outcome.is_failure or result.outcome is Outcome.FLAKY:
+                    diagnostic = failure_in(step, result).diagnostic
+                    if result.outcome is Outcome.FLAKY and not self._options.fail_flaky:
+                        diagnostic = diagnostic._replace(severity="warning")
+                    title = f"{title_of(step)}: {result.outcome.value}"
+                    lines = failure_lines(step, result, self._look, self._rerun)
+                    self._annotate(diagnostic, title, lines)
+                elif result.leaks:
+                    self._annotate(leak_warning(step, result))
+                for warning in result.warnings:
+                    self._annotate(warning)
+
+    def _annotate(
+        self, diagnostic: Diagnostic, title: str = "b", lines: Sequence[str] = ()
+    ) -> None:
+        severity, message, at, notes = diagnostic
+        if not self._left.get(severity):
+            return
+        self._left[severity] -= 1
+        if not lines:
+            lines = visible_lines("\n".join([message, *(note.message for note in notes)]))
+        properties = {}
+        if at:
+            path = self._workspace.path(at.path)
+            properties = {"file": path, "line": str(at.line), "col": str(at.column)}
+        properties["title"] = title
+        spelled = (f"{k}={visible(v).translate(_IN_PROPERTY)}" for k, v in properties.items())
+        text = "\n".join(lines).translate(_IN_MESSAGE)
+        self._write(f"::{severity} {','.join(spelled)}::{text}\n")

@@ -1,0 +1,117 @@
+"""The block of text that explains a failed step."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from buildscript.diagnostics import Diagnostic, Note
+from buildscript.shell.failures import Excerpt, Failure
+
+from ..options import Options
+from ..steps import Result, Step
+from .diagnostics import diagnostic_lines
+from .text import Ink, Look, counted, decoded, shell_line, visible, visible_lines
+
+#: How many lines of long output are shown from its start, and as many from its end.
+_EDGE = 20
+_LONGEST_LINE = 500
+_LONGEST_COMMAND = 4000
+
+
+def failure_text(step: Step, result: Result, directory: str) -> str:
+    """Explain a failure in plain text, with paths that start from `directory`."""
+    return "\n".join(failure_lines(step, result, Look(directory), ("b", "test"))) + "\n"
+
+
+def failure_lines(step: Step, result: Result, look: Look, rerun: Sequence[str]) -> list[str]:
+    """`rerun` is the command that runs a test again, once the test's name is added."""
+    failure = failure_in(step, result)
+    lines = diagnostic_lines(failure.diagnostic, look)
+    if step.case:
+        summary = f" ({step.case.summary})" if step.case.summary else ""
+        lines += _field("test", step.case.name + summary, look)
+    else:
+        lines += _field("step", title_of(step), look)
+    lines += _evidence(failure, look)
+    if result.output:
+        # Editors find the places in a compiler's messages only at the start of a line.
+        lines += output_lines(result.output, look)
+    if failure.directory:
+        lines += _field("kept", look.path(failure.directory).rstrip("/") + "/", look)
+    if step.case and rerun:
+        lines += _field("rerun", shell_line([*rerun, f"config.test={step.case.name}"]), look)
+    return lines
+
+
+def failure_in(step: Step, result: Result) -> Failure:
+    """Return what went wrong: for a flaky test, on its first try."""
+    if result.failure:
+        return result.failure
+    if result.earlier:
+        return result.earlier[0]
+    return Failure(Diagnostic("error", result.reason or result.outcome.value, step.at))
+
+
+def leak_warning(step: Step, result: Result) -> Diagnostic:
+    what = "a process" if len(result.leaks) == 1 else f"{len(result.leaks)} processes"
+    notes = tuple(Note(f"ended {command}") for command in result.leaks[:20])
+    return Diagnostic("warning", f"{title_of(step)} leaked {what}", step.at, notes)
+
+
+def title_of(step: Step) -> str:
+    return getattr(step, "title", "") or step.name
+
+
+def rerun_command(options: Options, program: Sequence[str]) -> tuple[str, ...]:
+    """Return the command of this run, without what selects tests or only affects reporting."""
+    words = [*program, *options.buildspec]
+    words += (v for v in options.variables if v.split("=")[0].strip("!%/+ ") != "config.test")
+    if options.buildfile:
+        words += ["--buildfile", options.buildfile]
+    for argument in options.test_arguments:
+        words += ["--test-arg", argument]
+    if options.fail_leaks:
+        words += ["--leaks", "fail"]
+    return tuple(words)
+
+
+def output_lines(output: str, look: Look) -> list[str]:
+    """Return what a compiler or a recipe said, in its own colours if we use any."""
+    lines = []
+    for line in output.removesuffix("\n").split("\n"):
+        pieces = re.split(r"((?:\x1b\[[0-9;]*[mK])+)", line)
+        pieces[::2] = map(visible, pieces[::2])
+        colored = look.color and len(pieces) > 1
+        lines.append("".join(pieces) + "\x1b[0m" if colored else "".join(pieces[::2]))
+    return lines
+
+
+def _evidence(failure: Failure, look: Look) -> Iterator[str]:
+    if failure.command:
+        yield from _field("command", _shortened(failure.command, _LONGEST_COMMAND), look)
+    for mismatch in failure.mismatches:
+        from .diffs import mismatch_lines
+
+        yield from (f"  {line}" for line in mismatch_lines(mismatch, look))
+    for name, excerpt in (("stdout", failure.stdout), ("stderr", failure.stderr)):
+        if excerpt.data:
+            yield from _field(name, "\n".join(_excerpt(excerpt)), look)
+
+
+def _excerpt(excerpt: Excerpt) -> list[str]:
+    lines = decoded(excerpt.data).removesuffix("\n").split("\n")
+    if excerpt.is_cut:
+        lines[2 * _EDGE :] = [f"... the rest is not shown: {counted(excerpt.size, 'byte')} in all"]
+    elif len(lines) > 2 * _EDGE + 1:
+        lines[_EDGE:-_EDGE] = [f"... {counted(len(lines) - 2 * _EDGE, 'more line')}"]
+    return [_shortened(line, _LONGEST_LINE) for line in lines]
+
+
+def _shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[:longest]}..."
+
+
+def _field(label: str, text: str, look: Look) -> list[str]:
+    first, *rest = visible_lines(text + "\n")
+    indent = " " * len("  command: ")
+    head = f"  {look.paint(f'{label}:', Ink.LABEL)}{indent[len(label) + 3 :]}{first}"
+    return [head, *(indent + line if line else "" for line in rest)]

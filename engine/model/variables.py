@@ -32,6 +32,8 @@ class Override(NamedTuple):
     operator: str
     value: Value
     directory: str
+    #: The value as it was typed, since a test's name in `config.test` need not be valid syntax.
+    text: str = ""
 
 
 class NamePattern(NamedTuple):

@@ -24,13 +24,24 @@ def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> lis
         left = _side(expander, parts[:split], prefix) or [prefix]
         if len(left) > 1:
             raise UserError("more than one name on the left of a pair")
-        right = generate(expander, word._replace(parts=parts[split + 1 :]), prefix) or [prefix]
+        right = _second(expander, word._replace(parts=parts[split + 1 :]), prefix) or [prefix]
     except UserError as error:
         raise error.locate(word.at) from None
-    first, names = left[0]._replace(pair="@"), []
+    first = left[0]._replace(pair="@")
+    names: list[Name] = []
     for name in right:
         names += [name] if names and names[-1].pair else [first, name]
     return names
+
+
+def _second(expander: "Expander", word: Word, prefix: Name) -> list[Name]:
+    """Return the names on the right of a pair, where JSON null must not expand to nothing."""
+    if len(word.parts) != 1 or not isinstance(word.parts[0], Expansion):
+        return generate(expander, word, prefix)
+    value = expander.expansion(word.parts[0])
+    if value.type is None or value.is_null:
+        return _spliced(value.names, prefix)
+    return _spliced(value.type.element_names(value.data), prefix)
 
 
 def _side(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Name]:

@@ -104,6 +104,9 @@ def split_extension(leaf: str) -> tuple[str, str | None]:
 
 def join_extension(stem: str, extension: str | None) -> str:
     """Return the spelling that `split_extension` takes apart into these two."""
+    if stem.endswith(".") and extension is not None:
+        # No spelling can split here, so settle for the same file name.
+        return join_extension(f"{stem}.{extension}" if extension else stem, None)
     if stem.endswith(".") or ".." in stem:
         stem = stem.replace(".", "..")
     elif extension is None and "." in stem[1:]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from .diagnostics import UserError
 from .names import Name, Names, join_pair, name_of, pairs, texts
-from .values import NULL, Value, ValueType, untyped
+from .values import Value, ValueType, untyped
 
 
 class Scalar(ValueType):
@@ -78,6 +78,9 @@ class String(Scalar):
 
 class Path(Scalar):
     """A path keeps its trailing slash, but does not count it when compared or quoted."""
+
+    def from_text(self, text: str) -> str:
+        return text.rstrip("/") + "/" if text.endswith("/") else text
 
     def text(self, data: str) -> str:
         return data.rstrip("/") or data[:1]
@@ -179,7 +182,7 @@ class ListOf(ValueType):
         return tuple(self.element.parse(join_pair(*element)) for element in pairs(names))
 
     def names(self, data: tuple[Any, ...]) -> Names:
-        return tuple(name for item in data for name in self.element.names(item) or (Name(),))
+        return tuple(name for item in data for name in self.element.element_names(item))
 
     def order(self, data: tuple[Any, ...]) -> Any:
         return [self.element.order(item) for item in data]
@@ -249,10 +252,10 @@ class MapOf(ValueType):
 
     def subscript(self, data: tuple[Any, ...], index: Value) -> Value:
         wanted = self.element.order(index.to(self.element))
-        return next((self.element(v) for k, v in data if self.element.order(k) == wanted), NULL)
+        return self.element(next((v for k, v in data if self.element.order(k) == wanted), None))
 
     def _entry_names(self, entry: tuple[Any, Any]) -> Names:
-        key, value = (NAME.parse(self.element.names(half)) for half in entry)
+        key, value = (NAME.parse(self.element.element_names(half)) for half in entry)
         return join_pair(key, value)
 
     def _sorted(self, entries: Iterable[tuple[Any, Any]]) -> tuple[Any, ...]:

@@ -24,6 +24,10 @@ class ValueType:
         """Convert data back to untyped names."""
         raise NotImplementedError
 
+    def element_names(self, data: Any) -> Names:
+        """Convert data to names for a place in a list or a pair, which cannot be left vacant."""
+        return self.names(data) or (Name(),)
+
     def text(self, data: Any) -> str:
         """Return what the data expands to inside double quotes."""
         raise UserError(f"a value of type {self.name} cannot be part of a string")

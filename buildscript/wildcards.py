@@ -97,8 +97,9 @@ class _Tree(NamedTuple):
     def matches(self, base: str, component: str, slash: str) -> Iterator[str]:
         """Yield the files, or with `slash` the directories, that one component matches."""
         if slash and "***" in component:
-            full = self.root + base
-            if match_name(component, _leaf(full)) and os.path.isdir(full) and self._admits(base):
+            if not self._admits(base):
+                return
+            if match_name(component, _leaf(self.root + base)) and os.path.isdir(self.root + base):
                 yield base
         hidden = self.hidden or component.startswith(".")
         walk = self._walk if "**" in component else self._list

@@ -1,0 +1,32 @@
+"""The `filesystem` family. A relative path starts where the command was started."""
+
+import os
+from functools import partial
+
+from .. import wildcards
+from ..diagnostics import UserError
+from ..types import BOOL, DIR_PATH, PATH
+from ..values import Value, words
+from . import registry
+
+function = partial(registry.function, pure=False, unqualified="always")
+
+
+@function("filesystem.file_exists", PATH, returns=BOOL)
+def file_exists(path: str) -> bool:
+    """Whether the path leads to a regular file."""
+    return os.path.isfile(PATH.text(path))
+
+
+@function("filesystem.directory_exists", PATH, returns=BOOL)
+def directory_exists(path: str) -> bool:
+    """Whether the path leads to a directory."""
+    return os.path.isdir(path)
+
+
+@function("filesystem.path_search", PATH, DIR_PATH)
+def path_search(pattern: str, start: str = "") -> Value:
+    """The paths that match a wildcard pattern. A relative one needs an absolute `start`."""
+    if not pattern.startswith("/") and not start.startswith("/"):
+        raise UserError(f"the relative pattern '{pattern}' needs an absolute start directory")
+    return words(*wildcards.search(pattern, start))

@@ -1,0 +1,94 @@
+"""The `process` family, and running a program or a builtin for its output."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+
+from ..diagnostics import UserError
+from ..locations import Location, Source
+from ..names import texts
+from ..shell.builtins import find_builtin
+from ..shell.builtins.call import Call
+from ..shell.cleanups import Cleanups
+from ..shell.deadlines import Timer
+from ..types import PATH, PROCESS_PATH, STRING
+from ..values import Value, words
+from .registry import function, preferably
+from .string import WHITE_SPACE
+
+_COMMAND = preferably(PROCESS_PATH)
+
+
+@function("process.run", _COMMAND, pure=False)
+def run(command: Value) -> Value:
+    """The output of a builtin or program, trimmed. `^name` means the program of that name."""
+    return words(_output(command).strip(WHITE_SPACE))
+
+
+@function("process.run_regex", _COMMAND, STRING, STRING, pure=False)
+def run_regex(command: Value, pattern: str, format: str | None = None) -> Value:
+    """The lines of output that match as a whole, or the format applied to each of them."""
+    from ..regexes import compile_regex, format_match
+
+    regex, output = compile_regex(pattern), _output(command)
+    lines = output.removesuffix("\n").split("\n") if output else []
+    matches = filter(None, map(regex.fullmatch, lines))
+    return words(*(m[0] if format is None else format_match(m, format) for m in matches))
+
+
+@function("process.search", PATH, returns=PATH, pure=False, unqualified="never")
+def search(program: str) -> str | None:
+    """The absolute path of a program, looked up in `PATH`; null if it is not found."""
+    found = shutil.which(program)
+    return found and os.path.abspath(found)
+
+
+def run_program(words: list[str]) -> bytes:
+    """Run a builtin or a program with no input and our standard error, and return its output."""
+    if not words or words[0] in ("", "^"):
+        raise UserError("expected the name of a program to run")
+    if builtin := find_builtin(words[0]):
+        status, output = _run_builtin(builtin, words)
+    else:
+        status, output = _run_process([words[0].removeprefix("^"), *words[1:]])
+    if status < 0:
+        raise UserError(f"{words[0]} was ended by signal {-status} ({signal.strsignal(-status)})")
+    if status:
+        raise UserError(f"{words[0]} exited with code {status}")
+    return output
+
+
+def _output(command: Value) -> str:
+    names = command.names
+    # A program may be spelled as the name it goes by, paired with where it was found.
+    return os.fsdecode(run_program(texts(names[1:] if names and names[0].pair else names)))
+
+
+def _run_process(words: list[str]) -> tuple[int, bytes]:
+    try:
+        process = subprocess.run(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+    except OSError as error:
+        raise UserError(f"cannot run {words[0]}: {error.strerror}") from None
+    except ValueError:
+        raise UserError(f"cannot run {words[0]}: an argument holds a NUL character") from None
+    return process.returncode, process.stdout
+
+
+def _run_builtin(builtin: Callable[[Call], int], words: list[str]) -> tuple[int, bytes]:
+    output = bytearray()
+    directory = os.path.join(os.getcwd(), "")
+    call = Call(
+        name=words[0],
+        arguments=words[1:],
+        directory=directory,
+        stdin=iter(()),
+        write=output.extend,
+        write_error=lambda data: sys.stderr.write(data.decode(errors="replace")),
+        cleanups=Cleanups(directory, root=None),
+        timer=Timer(),
+        at=Location(Source("<command>", " ".join(words)), 0),
+    )
+    return builtin(call), bytes(output)

@@ -34,9 +34,12 @@ def combine(old: Value | None, operator: str, new: Value, kind: ValueType | None
         kind = kind or old.type or new.type
         return new.converted(kind) if kind else new
 
-    kind = kind or old.type or (new.type if old.is_empty else None)
+    kind = kind or old.type or new.type
     if kind is not None:
-        old = old.converted(kind)
+        try:
+            old = old.converted(kind)
+        except UserError as error:
+            raise error.note(f"adding a value of type {kind} converts what is there") from None
     if new.is_null:
         return old
     add = (kind or NAMES).append if operator == "+=" else (kind or NAMES).prepend

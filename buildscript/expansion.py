@@ -29,7 +29,18 @@ from .syntax.tree import (
     Variable,
     Word,
 )
-from .types import BOOL, DIR_PATH, NAMES, PATH, PROCESS_PATH, STRING, TYPES, type_named
+from .types import (
+    BOOL,
+    DIR_PATH,
+    NAME,
+    NAMES,
+    PATH,
+    PROCESS_PATH,
+    STRING,
+    TYPES,
+    join_paths,
+    type_named,
+)
 from .values import NULL, Value, ValueType, untyped
 
 _COMPARISONS = {
@@ -41,6 +52,7 @@ _COMPARISONS = {
     ">=": operator.ge,
 }
 _JOINS_AS_TEXT = ("string", "project_name", "target_triplet")
+_PATHS = (PATH, DIR_PATH, PROCESS_PATH)
 
 
 class Joined(NamedTuple):
@@ -192,14 +204,18 @@ class Expander:
             else:
                 assert not isinstance(part, Group | Pair)
                 value = self.expansion(part)
+                if value.is_null and value.type in (PATH, DIR_PATH):
+                    raise UserError(f"cannot concatenate a null {value.type}", part.at)
                 added = None if value.is_null else value.type
                 if added is not None and not _joins(kind, added, started):
                     message = f"cannot concatenate a value of type {added} here"
                     raise UserError(message, part.at, ["put the word in double quotes"])
                 piece = _single_text(value.names, part)
             if kind is DIR_PATH:
-                text = text.removesuffix("/") + "/" + piece.removeprefix("/") if text else piece
-                kind = DIR_PATH if text.endswith("/") else PATH
+                text = join_paths(text, piece if added in _PATHS else piece.removeprefix("/"))
+                kind = DIR_PATH if text.endswith("/") or not text else PATH
+            elif kind is PATH and piece.startswith("/"):
+                text = text.removesuffix("/") + piece
             else:
                 text, kind = text + piece, kind or added
             started = True
@@ -270,7 +286,9 @@ def compare(left: Value, right: Value) -> int:
 def _joins(left: ValueType | None, right: ValueType, started: bool) -> bool:
     if right.name in _JOINS_AS_TEXT:
         return True
-    return right in (PATH, DIR_PATH, PROCESS_PATH) and (left is not None or not started)
+    if right is NAME:
+        return left is DIR_PATH
+    return right in _PATHS and (left is not None or not started)
 
 
 def _single_text(names: Names, part: Expansion) -> str:

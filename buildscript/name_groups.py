@@ -7,6 +7,8 @@ from .diagnostics import UserError
 from .names import Name, Pattern, Patterns
 from .syntax.tree import Expansion, Group, Pair, Part, Text, Word
 from .types import is_project_name
+from .values import Value
+from .wildcards import is_wildcard
 
 if TYPE_CHECKING:
     from .expansion import Expander
@@ -24,24 +26,24 @@ def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> lis
         left = _side(expander, parts[:split], prefix) or [prefix]
         if len(left) > 1:
             raise UserError("more than one name on the left of a pair")
-        right = _second(expander, word._replace(parts=parts[split + 1 :]), prefix) or [prefix]
+        first, rest = left[0]._replace(pair="@"), parts[split + 1 :]
+        if len(rest) == 1 and isinstance(rest[0], Expansion):
+            return [first, *_second_half(expander.expansion(rest[0]), prefix)]
+        right = generate(expander, word._replace(parts=rest), prefix) or [prefix]
     except UserError as error:
         raise error.locate(word.at) from None
-    first = left[0]._replace(pair="@")
     names: list[Name] = []
     for name in right:
         names += [name] if names and names[-1].pair else [first, name]
     return names
 
 
-def _second(expander: "Expander", word: Word, prefix: Name) -> list[Name]:
-    """Return the names on the right of a pair, where JSON null must not expand to nothing."""
-    if len(word.parts) != 1 or not isinstance(word.parts[0], Expansion):
-        return generate(expander, word, prefix)
-    value = expander.expansion(word.parts[0])
-    if value.type is None or value.is_null:
-        return _spliced(value.names, prefix)
-    return _spliced(value.type.element_names(value.data), prefix)
+def _second_half(value: Value, prefix: Name) -> list[Name]:
+    """Return the names of a value on the right of a pair, where JSON null must be spelled out."""
+    names = (
+        value.type.element_names(value.data) if value.type and not value.is_null else value.names
+    )
+    return _spliced(names, prefix) or [prefix]
 
 
 def _side(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Name]:
@@ -86,7 +88,7 @@ def _leaf(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Nam
         mode is Patterns.IGNORE
         or joined.literal
         or name.project is not None
-        or not _is_wild(joined.text)
+        or not is_wildcard(joined.text)
     ):
         return [name]
     if mode is Patterns.KEEP:
@@ -95,13 +97,7 @@ def _leaf(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Nam
 
 
 def _spliced(names: Iterable[Name], prefix: Name) -> list[Name]:
-    """Put names under a prefix. The second half of a pair is an out directory, and stays as is."""
-    if prefix is _NO_PREFIX:
-        return list(names)
-    result: list[Name] = []
-    for name in names:
-        result.append(name if result and result[-1].pair else _nest(prefix, name))
-    return result
+    return list(names) if prefix is _NO_PREFIX else [_nest(prefix, name) for name in names]
 
 
 def _members(expander: "Expander", group: Group, prefix: Name) -> list[Name]:
@@ -143,17 +139,13 @@ def _wild_text(expander: "Expander", word: Word) -> str | None:
     if len(parts) == 1 and isinstance(parts[0], Expansion):
         return None
     joined = expander.join(parts)
-    return joined.text if not joined.literal and _is_wild(joined.text) else None
+    return joined.text if not joined.literal and is_wildcard(joined.text) else None
 
 
 def _search(expander: "Expander", entries: list[tuple[bool, str]], prefix: Name) -> list[Name]:
     from .name_patterns import search
 
     return search(entries, prefix, expander.context)
-
-
-def _is_wild(text: str) -> bool:
-    return "*" in text or "?" in text or ("[" in text and "]" in text[text.index("[") + 2 :])
 
 
 def _leading(parts: Sequence[Part]) -> str:

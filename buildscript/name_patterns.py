@@ -18,7 +18,7 @@ class _Glob(NamedTuple):
     implied: bool = False
 
     def admits(self, path: str) -> bool:
-        return self.extension != "" or _split_file_name(path.rpartition("/")[2])[1] is None
+        return self.extension != "" or "." not in path.rpartition("/")[2][1:-1]
 
     def spell(self, path: str) -> str:
         """Return the name that stands for the file at `path`."""
@@ -31,6 +31,8 @@ class _Glob(NamedTuple):
 
 def search(entries: list[tuple[bool, str]], prefix: Name, context: Context) -> list[Name]:
     """Apply inclusions (True) and exclusions in order, under the prefix's directory and type."""
+    if not entries:
+        return []
     kind = context.target_types().get(prefix.type)
     start = prefix.directory
     if not start.startswith("/") and (base := context.pattern_base()) is not None:
@@ -71,7 +73,7 @@ def _glob(text: str, kind: TargetType | None, context: Context) -> _Glob:
     directory, slash, leaf = text.rpartition("/")
     stem, extension = split_extension(leaf)
     implied = extension is None
-    if implied and kind and kind.is_a(FILE.name):
+    if implied and kind and kind.is_a(FILE.name) and not stem.endswith("."):
         extension = context.default_extension(kind, stem) or None
     text = directory + slash + stem + (f".{extension}" if extension else "")
     if extension and wildcards.is_wildcard(extension):

@@ -36,12 +36,16 @@ class TripletType(Scalar):
         if not text:
             return Triplet()
         cpu, *rest = text.split("-")
-        if not cpu or not rest or not all(rest):
+        if not cpu or not rest or not rest[-1]:
             raise ValueError("expected CPU-SYSTEM or CPU-VENDOR-SYSTEM")
         has_vendor = len(rest) > 1 and rest[0] not in ("linux", "windows", "kfreebsd", "nto")
         vendor = rest.pop(0) if has_vendor else ""
         system, version = "-".join(rest), ""
-        if match := re.fullmatch(_VERSIONED, system):
+        if system == "linux":
+            system = "linux-gnu"
+        elif (vendor, system) == ("w64", "windows-gnu"):
+            system = "mingw32"
+        elif match := re.fullmatch(_VERSIONED, system):
             system, version = match.groups()
         return Triplet(
             "aarch64" if cpu == "arm64" else cpu,

@@ -1,5 +1,6 @@
 """The value types, but for JSON and target triplets, which have modules of their own."""
 
+import os
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -105,6 +106,11 @@ class DirPath(Path):
         return text and text.rstrip("/") + "/"
 
 
+class AbsDirPath(DirPath):
+    def from_text(self, text: str) -> str:
+        return super().from_text(text and os.path.abspath(text))
+
+
 class ProjectName(Scalar):
     def from_text(self, text: str) -> str:
         if text and not is_project_name(text):
@@ -201,6 +207,13 @@ class ListOf(ValueType):
         return self.element(data[position] if position < len(data) else None)
 
 
+class PathList(ListOf):
+    """Unlike other lists, this one can be quoted, if it has no more than one element."""
+
+    def text(self, data: tuple[str, ...]) -> str:
+        return super().text(data) if len(data) > 1 else self.element.text("".join(data))
+
+
 class SetOf(ListOf):
     """A sorted tuple without duplicates."""
 
@@ -215,8 +228,8 @@ class SetOf(ListOf):
     def subscript(self, data: tuple[Any, ...], index: Value) -> Value:
         return BOOL(self.element.order(index.to(self.element)) in self.order(data))
 
-    def _sorted(self, items: Iterable[Any]) -> tuple[Any, ...]:
-        unique = {self.element.order(item): item for item in items}
+    def _sorted(self, items: tuple[Any, ...]) -> tuple[Any, ...]:
+        unique = {self.element.order(item): item for item in reversed(items)}
         return tuple(unique[key] for key in sorted(unique))
 
 
@@ -270,11 +283,11 @@ def join_paths(directory: str, path: str) -> str:
 
 
 def is_project_name(text: str) -> bool:
-    return text != "build" and re.fullmatch(r"[A-Za-z][\w+.-]*[A-Za-z0-9+]", text) is not None
+    return text != "build" and bool(re.fullmatch(r"(?a)[A-Za-z][\w+.-]*[A-Za-z0-9+]", text))
 
 
 def name_order(name: Name) -> tuple[str, ...]:
-    return name.project or "", name.directory, name.type, name.value, name.pair
+    return name.project or "", PATH.text(name.directory), name.type, name.value, name.pair
 
 
 BOOL = Bool("bool")
@@ -283,6 +296,7 @@ UINT64 = Integer("uint64", 0)
 STRING = String("string")
 PATH = Path("path")
 DIR_PATH = DirPath("dir_path")
+ABS_DIR_PATH = AbsDirPath("abs_dir_path")
 PROJECT_NAME = ProjectName("project_name")
 PROCESS_PATH = Path("process_path")
 NAME = NameType("name")
@@ -292,8 +306,8 @@ CMDLINE = NameList("cmdline")
 INT64S = ListOf("int64s", INT64)
 UINT64S = ListOf("uint64s", UINT64)
 STRINGS = ListOf("strings", STRING)
-PATHS = ListOf("paths", PATH)
-DIR_PATHS = ListOf("dir_paths", DIR_PATH)
+PATHS = PathList("paths", PATH)
+DIR_PATHS = PathList("dir_paths", DIR_PATH)
 STRING_SET = SetOf("string_set", STRING)
 STRING_MAP = MapOf("string_map", STRING)
 

@@ -92,7 +92,9 @@ class _Tree(NamedTuple):
         full = (self.root + path).rstrip("/")
         if not self.follow_links and os.path.islink(full):
             return not path.endswith("/")
-        return os.path.exists(full) and os.path.isdir(full) == path.endswith("/")
+        if os.path.isdir(full):
+            return path.endswith("/") and self._admits(path)
+        return os.path.exists(full) and not path.endswith("/")
 
     def matches(self, base: str, component: str, slash: str) -> Iterator[str]:
         """Yield the files, or with `slash` the directories, that one component matches."""

@@ -156,7 +156,7 @@ def _parts(name: Name, context: Context) -> _Parts:
     if name.type and name.type not in types:
         return _Parts(name.type, name.directory, name.value)
     kind, directory, stem, extension = identify(name, types)
-    if not stem:
+    if not stem and directory != "/":
         parent, slash, stem = directory.rstrip("/").rpartition("/")
         directory = parent + slash
     return _Parts(kind.name, directory, stem, extension)

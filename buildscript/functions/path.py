@@ -175,7 +175,7 @@ def match(entry: Value, pattern: Value, start: str | None = None) -> bool:
         return wildcards.match_path(wanted, path)
     if start is None or not absolute(start):
         raise UserError(f"matching '{path}' against '{wanted}' needs an absolute start directory")
-    return wildcards.match_path(wanted, path, start)
+    return absolute(path) == absolute(wanted) and wildcards.match_path(wanted, path, start)
 
 
 def _each(paths: Value, change: Callable[[str], str]) -> Value:

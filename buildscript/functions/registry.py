@@ -12,7 +12,7 @@ Body = TypeVar("Body", bound=Callable[..., Any])
 Unqualified = Literal["always", "typed", "never"]
 
 # A value of a derived type has data that its base type can use as it is.
-_BASES = {"dir_path": "path", "json_array": "json", "json_object": "json"}
+_BASES = {"dir_path": "path", "abs_dir_path": "path", "json_array": "json", "json_object": "json"}
 
 # How well an argument fits a parameter, best first.
 _EXACT, _DERIVED, _UNTYPED, _CONVERTED, _UNFIT = range(5)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..diagnostics import Diagnostic
-from ..syntax.tree import Word
+from .flavors import Flavor
 from .tree import Redirect
 
 STREAM_NAMES = ("stdin", "stdout", "stderr")
@@ -41,16 +41,17 @@ class Mismatch(NamedTuple):
 class Correction(NamedTuple):
     """A mismatch that `--accept` is to write back: the syntax, what it came to, and the output.
 
-    `operand` is the word after the redirect, unless it is a here-document's. `shared` means that
-    another redirect reads the same here-document.
+    `shared` means that the expected `file` is the input too. A check that `matched` is noted as
+    well, but only where it is: to rewrite that place for another run of it would break this one.
     """
 
     redirect: Redirect
-    operand: Word | None
-    shared: bool
-    expected: bytes
-    actual: bytes
+    flavor: Flavor
     file: str | None
+    expected: bytes = b""
+    actual: bytes = b""
+    shared: bool = False
+    matched: bool = False
 
 
 class Failure(NamedTuple):

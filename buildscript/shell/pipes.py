@@ -220,7 +220,10 @@ def _judge(
             mismatches = [(c, found) for c in stage.checks if (found := c.mismatch(timer))]
         except UserError as error:
             raise error.locate(stage.command.at) from None
-        if mismatches and not (decisive and _correct(shell, stage, [c for c, _ in mismatches])):
+        failing = [check for check, _ in mismatches]
+        if shell.corrections is not None:
+            _confirm(shell, [check for check in stage.checks if check not in failing])
+        if failing and not (decisive and _correct(shell, stages, failing)):
             check, mismatch = mismatches[0]
             name = STREAM_NAMES[mismatch.stream]
             if check.stream is None:
@@ -232,22 +235,38 @@ def _judge(
     return None
 
 
-def _correct(shell: "Shell", stage: Stage, checks: list[Check]) -> bool:
+def _correct(shell: "Shell", stages: list[Stage], checks: list[Check]) -> bool:
     """Under `--accept`, note down mismatches instead of failing."""
     if shell.corrections is None or any(
         c.stream is None or c.spool.size > SIZE_LIMIT for c in checks
     ):
         return False
-    documents = [s.redirect.document for s in stage.command.streams if s and s.redirect.document]
+    stdin = stages[0].command.streams[0]
+    source = None
+    if stdin is not None and stdin.redirect.flow is Flow.FILE:
+        source = os.path.realpath(os.path.join(stages[0].directory, stdin.text))
     for check in checks:
         assert check.stream is not None
-        redirect, _, operand = check.stream
-        shared = sum(document is redirect.document for document in documents) > 1
-        actual = check.spool.read()
+        expected, shared = check.expected, False
+        if check.file:
+            with open(check.file, "rb") as file:
+                expected = file.read(SIZE_LIMIT + 1)
+            shared = os.path.realpath(check.file) == source
+        redirect, actual = check.stream.redirect, check.spool.read()
         shell.corrections.append(
-            Correction(redirect, operand, shared, check.expected, actual, check.file)
+            Correction(redirect, shell.flavor, check.file, expected, actual, shared)
         )
     return True
+
+
+def _confirm(shell: "Shell", checks: list[Check]) -> None:
+    """Under `--accept`, note down the checks that passed, without their bulky text."""
+    assert shell.corrections is not None
+    for check in checks:
+        if check.stream is not None:
+            redirect = check.stream.redirect
+            redirect = redirect._replace(at=redirect.at.detached(), document=None)
+            shell.corrections.append(Correction(redirect, shell.flavor, check.file, matched=True))
 
 
 def _failure(

@@ -175,15 +175,19 @@ def _agreement(one: str, other: str) -> int:
 
 def _rejection(mismatch: Mismatch, rejected: int, look: Look) -> Iterator[str]:
     """Show the first line of output that a regex rejects, after those that lead up to it."""
-    patterns = decoded(mismatch.expected.data).removesuffix("\n").split("\n")
-    if mismatch.regex_line is not None:
-        patterns = patterns[mismatch.regex_line : mismatch.regex_line + 1]
     output, index = _lines(mismatch.actual), rejected - mismatch.skipped_lines
     yield look.paint(f"@@ line {rejected + 1} of the output @@", Ink.LABEL)
     yield from map(_context, output[max(0, index - _CONTEXT) : index])
-    yield from _side("-", [f"{pattern}\n" for pattern in patterns], [], look)
+    if mismatch.regex_line is not None:
+        pattern = decoded(mismatch.expected.data).split("\n")[mismatch.regex_line]
+        yield _changed("-", pattern, None, look)
     if index < len(output):
         yield from _side("+", output[index : index + 1], [], look)
+        if mismatch.regex_line is None and output[index].endswith("\n"):
+            yield look.paint("\\ The regex allows no line here", Ink.DOUBTFUL)
+    elif mismatch.actual.is_cut:
+        yield look.paint("... the line is not shown", Ink.DIM)
+    elif mismatch.regex_line is None and output:
+        yield look.paint("\\ The regex allows no newline at the end", Ink.DOUBTFUL)
     else:
-        remark = "... not shown" if mismatch.actual.is_cut else "\\ The output ends here"
-        yield look.paint(remark, Ink.DOUBTFUL)
+        yield look.paint("\\ The output ends here", Ink.DOUBTFUL)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .diagnostics import UserError
 from .names import Name, Pattern, Patterns
 from .syntax.tree import Expansion, Group, Pair, Part, Text, Word
-from .types import is_project_name
+from .types import DIR_PATH, is_project_name
 from .values import Value
 from .wildcards import is_wildcard
 
@@ -167,7 +167,8 @@ def _as_prefix(name: Name) -> Name:
     directory, slash, kind = name.value.rpartition("/")
     if kind and name.type:
         raise UserError(f"{name} cannot be given another target type")
-    return Name("", name.directory + directory + slash, kind or name.type, name.project)
+    directory = DIR_PATH.from_text(name.directory + directory + slash)
+    return Name("", directory, kind or name.type, name.project)
 
 
 def _nest(prefix: Name, name: Name) -> Name:

@@ -29,7 +29,7 @@ def match(text: str, pattern: str, flags: Flags = ()) -> Value:
 @function("regex.search", STRING, STRING, flags("icase", "return_match", "return_subs"))
 def search(text: str, pattern: str, flags: Flags = ()) -> Value:
     """Whether a part matches; with a `return_` flag, the match or groups, or null for no match."""
-    return _outcome(next(_matches(_compile(pattern, flags), text), None), flags)
+    return _outcome(_compile(pattern, flags).search(text), flags)
 
 
 @function("regex.find_match", NAMES, STRING, _ICASE, returns=BOOL)
@@ -61,7 +61,7 @@ def filter_out_match(names: Names, pattern: str, flags: Flags = ()) -> Value:
 def filter_search(names: Names, pattern: str, flags: Flags = ()) -> Value:
     """The elements of which a part matches."""
     regex = _compile(pattern, flags)
-    return untyped(name for name in _unpaired(names) if any(_matches(regex, name.text)))
+    return untyped(name for name in _unpaired(names) if regex.search(name.text))
 
 
 @function("regex.filter_out_search", NAMES, STRING, _ICASE)
@@ -97,9 +97,9 @@ def replace_lines(text: str, pattern: str, format: str | None, flags: Flags = ()
 def split(text: str, pattern: str, format: str, flags: Flags = ()) -> Value:
     """A list of the unmatched parts, and of the format for each match."""
     copy, pieces, end = "format_no_copy" not in flags, [], 0
-    for found in _matches(_compile(pattern, flags), text):
+    for found in _compile(pattern, flags).finditer(text):
         pieces += [text[end : found.start()]] if copy else []
-        pieces.append(format_match(found, format))
+        pieces.append(format_match(found, format, end))
         end = found.end()
     return words(*_kept([*pieces, text[end:]] if copy else pieces, flags))
 
@@ -122,10 +122,6 @@ def merge(
 
 def _compile(pattern: str, flags: Flags) -> Regex:
     return compile_regex(pattern, icase="icase" in flags)
-
-
-def _matches(regex: Regex, text: str) -> Iterator[Match]:
-    return (found for found in regex.finditer(text) if found[0] or not text)
 
 
 def _replace(regex: Regex, text: str, format: str, flags: Flags) -> tuple[str, bool]:

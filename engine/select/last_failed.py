@@ -1,0 +1,69 @@
+"""`--last-failed`: the tests that failed last time, or that did not run."""
+
+import os
+import re
+from collections.abc import Iterator
+
+from buildscript.diagnostics import Diagnostic
+from buildscript.targets import DIR, TargetName
+
+from ..cache import Section
+from ..cases import Found, Suite
+from ..model.scopes import normalize
+from ..model.targets import Target
+from ..model.workspace import Workspace
+from ..steps import Outcome
+from . import Sieve
+
+_TARGET = re.compile(r"(?P<directory>(?:.*?/)?)\w+\{(?:(?P<inner>[^/]*/)|[^/]*?)\}(?=@|$)")
+_SETTLED = {outcome.value for outcome in Outcome if outcome.lets_others_run}
+
+
+class LastFailed(Sieve):
+    """A test that the cache does not know has not run, so losing the cache hides no failure."""
+
+    excuse = "none failed last time"
+
+    def __init__(self, workspace: Workspace, targets: list[Target]) -> None:
+        self._workspace = workspace
+        self._roots = {target: target.project.outermost.out_root for target in targets}
+
+    def keeps(self, found: list[Found]) -> Iterator[bool]:
+        for root in dict.fromkeys(self._roots.values()):
+            for key in self._vanished(root, found):
+                message = f"{key} did not pass last time, and is no longer there"
+                self._workspace.warn(Diagnostic("warning", message))
+                self._results(root).discard(key)
+                self.excuse = ""
+        return (not _is_settled(self._results(self._roots[t.target]), t.key) for t in found)
+
+    def _results(self, root: str) -> Section:
+        return self._workspace.cache.section(root, "tests")
+
+    def _vanished(self, root: str, found: list[Found]) -> list[str]:
+        results = self._results(root)
+        present = {test.key for test in found if self._roots[test.target] == root}
+        missing = [key for key in results if key not in present and not _is_settled(results, key)]
+        if not missing:
+            return []
+        # Of a target that was not read, or not even loaded, we cannot tell.
+        workspace = self._workspace
+        suites = (node for node in workspace.graph if isinstance(node, Suite))
+        needed = {node for suite in suites for node in workspace.graph.adj[suite]}
+        read = {target.spelled_from(root) for target in self._roots if target in needed}
+        others = {target.spelled_from(root) for target in workspace.targets()} - read
+
+        def is_gone(key: str) -> bool:
+            if not (name := _TARGET.match(key)) or name[0] in others:
+                return False
+            directory = normalize(root, name["directory"] + (name["inner"] or ""))
+            scope = workspace.find_scope(directory)
+            source = scope.src_base + directory.removeprefix(scope.out_base)
+            loaded = workspace.find_target(TargetName(DIR, directory, "")) in workspace.graph
+            return name[0] in read or loaded or not os.path.isdir(source)
+
+        return [key for key in missing if is_gone(key)]
+
+
+def _is_settled(results: Section, key: str) -> bool:
+    return key in results and results[key][0] in _SETTLED

@@ -1,0 +1,55 @@
+"""What filters and listings know of a target: its package, names, kind, platform and tags."""
+
+from buildscript.diagnostics import UserError
+
+from ..model.targets import Target
+
+PLATFORMS = ("host", "target")
+
+_LIBRARIES = ("lib", "liba", "libs", "libul", "libua", "libus", "libue")
+_KIND_DIRECTORIES = {
+    "test": {"tests"},
+    "bench": {"bench", "benches", "benchmarks"},
+    "example": {"examples"},
+}
+
+
+def package_of(target: Target) -> str:
+    """Return the name of the nearest project around the target that has one, if any has."""
+    return target.project.package.name
+
+
+def binaries_of(target: Target) -> tuple[str, ...]:
+    """Return the target's name, and the same with its extension if it has one."""
+    leaf = target.leaf
+    return (leaf, f"{leaf}.{target.extension}") if target.extension else (leaf,)
+
+
+def binary_ids_of(target: Target) -> tuple[str, ...]:
+    place = f"{package_of(target)}::{_directory_in_package(target)}"
+    if not target.stem:
+        return (place.removesuffix("/"),)
+    return tuple(place + name for name in binaries_of(target))
+
+
+def kind_of(target: Target) -> str:
+    if kind := target.get("test.kind"):
+        return str(kind)
+    if target.type.is_a(*_LIBRARIES) or any(n.endswith(".test") for n in binaries_of(target)):
+        return "lib"
+    if target.type.is_a("dir"):
+        return "test"
+    around = _directory_in_package(target).split("/")
+    return next((k for k, names in _KIND_DIRECTORIES.items() if names.intersection(around)), "bin")
+
+
+def platform_of(target: Target) -> str:
+    platform = target.get("test.platform") or PLATFORMS[kind_of(target) != "proc-macro"]
+    if platform not in PLATFORMS:
+        message = f"test.platform of {target.name} is '{platform}' instead of host or target"
+        raise UserError(message, target.at)
+    return platform
+
+
+def _directory_in_package(target: Target) -> str:
+    return target.out.removeprefix(target.project.package.out_root)

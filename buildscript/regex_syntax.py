@@ -11,6 +11,8 @@ from .diagnostics import UserError
 
 # `regex` unrolls counted repeats, so their product needs a bound. This one is libstdc++'s.
 SIZE_LIMIT = 100_000
+# Both engines compile a regex by recursion, several calls to a level.
+DEPTH_LIMIT = 100
 
 _PARENTHESES = "mismatched '(' and ')' in regular expression"
 _BRACES = "invalid range in '{}' in regular expression"
@@ -53,6 +55,7 @@ class _Term(NamedTuple):
     size: int = 1
     repeatable: bool = True
     repeated: bool = False
+    depth: int = 0
 
 
 class _Set(NamedTuple):
@@ -70,12 +73,19 @@ def translate(pattern: str, idot: bool) -> str:
     return whole.text
 
 
+def _within_limit(depth: int) -> int:
+    if depth > DEPTH_LIMIT:
+        raise UserError(f"more than {DEPTH_LIMIT} levels of nesting")
+    return depth
+
+
 class _Reader:
     def __init__(self, pattern: str, idot: bool) -> None:
         self.pattern = pattern
         self.idot = idot
         self.position = 0
         self.groups = 0
+        self.open_groups = 0
         self.closed_groups: set[int] = set()
 
     def peek(self) -> str:
@@ -106,7 +116,9 @@ class _Reader:
                 terms.append(self.repeat(terms.pop()))
             else:
                 raise UserError(_PARENTHESES)
-        return _Term("".join(term.text for term in terms), sum(term.size for term in terms) or 1)
+        size = sum(term.size for term in terms) or 1
+        depth = max((term.depth for term in terms), default=0)
+        return _Term("".join(term.text for term in terms), size, depth=depth)
 
     def repeat(self, term: _Term) -> _Term:
         quantifier, size = self.take(), term.size
@@ -125,7 +137,8 @@ class _Reader:
         lazy = "?" if self.accept("?") else ""
         # Python would take a second quantifier for an error, or for a possessive one.
         text = f"(?:{term.text})" if term.repeated else term.text
-        return _Term(text + quantifier + lazy, size, repeated=True)
+        depth = _within_limit(term.depth + term.repeated)
+        return _Term(text + quantifier + lazy, size, repeated=True, depth=depth)
 
     def term(self) -> _Term:
         match char := self.take():
@@ -151,11 +164,14 @@ class _Reader:
             raise UserError(_PARENTHESES)
         elif kind not in ("?:", "?=", "?!"):
             raise UserError("invalid '(?...)' zero-width assertion in regular expression")
+        self.open_groups = _within_limit(self.open_groups + 1)
         body = self.alternatives()
         if not self.accept(")"):
             raise UserError(_PARENTHESES)
+        self.open_groups -= 1
         self.closed_groups.add(number)
-        return _Term(f"({kind}{body.text})", body.size, repeatable=kind in ("", "?:"))
+        depth = _within_limit(body.depth + 1)
+        return _Term(f"({kind}{body.text})", body.size, repeatable=kind in ("", "?:"), depth=depth)
 
     def escaped_term(self) -> _Term:
         if self.accept("b"):

@@ -84,8 +84,6 @@ def compile_regex(pattern: str, *, icase: bool = False, idot: bool = False) -> R
         return Regex(re.compile(translate(pattern, idot), flags))
     except UserError as error:
         raise InvalidRegex(pattern, error.message) from None
-    except RecursionError:
-        raise InvalidRegex(pattern, "groups are nested too deeply") from None
 
 
 class InvalidRegex(UserError):

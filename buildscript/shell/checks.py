@@ -132,7 +132,5 @@ def _compile(stream: Stream) -> "LineRegex":
     newline = ":" not in redirect.modifiers
     if document is None:
         return compile_lines(stream.text, "", "", newline=newline, at=redirect.at, document=False)
-    if not stream.text and not newline:
-        raise UserError("the regex is empty", document.at)
-    text, flags = stream.text.removesuffix("\n"), document.marker.flags
+    text, flags = stream.text.removesuffix("\n") if stream.text else None, document.marker.flags
     return compile_lines(text, introducer, flags, newline=newline, at=document.at, document=True)

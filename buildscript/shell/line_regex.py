@@ -23,6 +23,7 @@ SYNTAX_CHARACTERS = ".()|*+?{}\\0123456789,=!"
 _LINE = "L"
 # ASCII is left out, so that a syntax character never matches a line by accident.
 _FIRST_CODE = 0x80
+_NO_LINE = "\x7f"
 _MOST_CODES = 1_000_000
 _BATCH = 4096
 _SHORT_LINE = 256
@@ -68,7 +69,9 @@ class _Form(NamedTuple):
 
     def compile(self, classes: Iterable[str]) -> Regex:
         pieces = self.syntax.split(_LINE)
-        filled = (f"[{members}]{piece}" for members, piece in zip(classes, pieces[1:], strict=True))
+        # With no class empty, `re` merges alternatives, and repeats them in constant memory.
+        pairs = zip(classes, pieces[1:], strict=True)
+        filled = (f"[{members or _NO_LINE}]{piece}" for members, piece in pairs)
         return compile_regex(pieces[0] + "".join(filled))
 
 

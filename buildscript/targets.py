@@ -13,6 +13,7 @@ class TargetType(NamedTuple):
 
     `extension` is the default, which the `extension` variable overrides unless it is `fixed`.
     The target named `bare` has no extension, and that name needs no type: `testscript`.
+    `group` names the type whose target of the same name lends it variables: `lib` for `liba{}`.
     """
 
     name: str
@@ -21,6 +22,7 @@ class TargetType(NamedTuple):
     fixed: bool = False
     bare: str | None = None
     see_through: bool = False
+    group: str | None = None
 
     def is_a(self, *names: str) -> bool:
         """Whether this type is, or derives from, one of the types named."""
@@ -80,7 +82,8 @@ def identify(name: Name, types: Mapping[str, TargetType]) -> TargetName:
 
     if kind.is_a("dir", "fsdir"):
         return TargetName(kind, path + "/" if leaf else path, "")
-    stem, extension = split_extension(leaf) if kind.is_a("path_target") else (leaf, None)
+    is_file = kind.is_a("path_target")
+    stem, extension = split_extension(leaf) if is_file else (leaf.removesuffix("..."), None)
     return TargetName(kind, path[: len(path) - len(leaf)], stem, extension)
 
 

@@ -120,6 +120,8 @@ class Target(InnerContext):
         #: Set when a rule is matched.
         self.rule: Rule | None = None
         self.path: str | None = None
+        #: What a module has worked out about it, kept for the targets that use it.
+        self.analysis: object = None
 
     @property
     def scope(self) -> Scope:

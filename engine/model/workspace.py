@@ -114,6 +114,9 @@ class Workspace:
         if (target := self.find_target(name)) is None:
             target = Target(name, self.out_of(name.directory, scope.project), scope, at)
             self._targets.setdefault((name.type.name, name.directory, name.stem), []).append(target)
+            if group := name.type.group and scope.project.target_types.get(name.type.group):
+                group_name = TargetName(group, name.directory, name.stem)
+                target.group = self.enter_target(group_name, scope, at)
         return target
 
     def place(self, scope: Scope, name: TargetName, in_source: bool = False) -> TargetName:
@@ -138,6 +141,9 @@ class Workspace:
     def _search(self, prerequisite: Prerequisite) -> Target:
         scope, at = prerequisite.scope, prerequisite.at
         if prerequisite.project is not None:
+            for rule in scope.project.rules:
+                if installed := rule.find(prerequisite):
+                    return installed
             project, name = prerequisite.project, prerequisite.name
             variable = "config.import." + project.translate(str.maketrans("-+.", "___"))
             spelled = Name(name.stem, name.directory, name.type.name, project)

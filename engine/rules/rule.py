@@ -6,7 +6,7 @@ from typing import NamedTuple
 from buildscript.diagnostics import UserError, suggestion
 from buildscript.locations import Location
 
-from ..model.targets import Target, relative
+from ..model.targets import Prerequisite, Target, relative
 from ..steps import BuildStep, Given, Result, Step
 
 
@@ -28,6 +28,10 @@ class Rule:
 
     def matches(self, target: Target) -> bool:
         raise NotImplementedError
+
+    def find(self, prerequisite: Prerequisite) -> Target | None:
+        """Resolve an import that found no project, as one of an installed library may be."""
+        return None
 
     def prepare(self, target: Target) -> list[Need]:
         """Give the target its path, and return what it needs. This is called once."""

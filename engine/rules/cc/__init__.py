@@ -1,0 +1,1 @@
+"""C and C++: the bin, cc, c and cxx modules, for GCC and Clang."""

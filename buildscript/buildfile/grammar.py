@@ -1,7 +1,7 @@
 """The grammar of buildfiles."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 
 from ..diagnostics import UserError
 from ..locations import Location, Source
@@ -22,6 +22,7 @@ from .tree import (
     If,
     Link,
     Recipe,
+    Script,
     Subject,
     Switch,
     While,
@@ -60,6 +61,7 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         """statements :
         recipes :
         cases :
+        script_cases :
         """
         p[0] = []
 
@@ -76,6 +78,7 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         """statements : statements statement
         recipes : recipes recipe
         cases : cases case
+        script_cases : script_cases script_case
         chain : chain COLON link
         items : items item
         subjects : subjects COMMA subject
@@ -131,14 +134,17 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
     def p_recipe(self, p: Production) -> None:
         """recipe : script
         | PERCENT value NEWLINE script
+        | PERCENT value NEWLINE choice
         """
-        p[0] = p[1] if len(p) == 2 else p[4]._replace(header=p[2])
+        header, at = (None, p[1][0].at) if len(p) == 2 else (p[2], self.at(p, 1))
+        script = p[len(p) - 1]
+        p[0] = Recipe(header, script[0] if p.slice[-1].type == "script" else script, at)
 
     def p_script(self, p: Production) -> None:
         """script : RECIPE
         | RECIPE_FILE value NEWLINE
         """
-        p[0] = p[1] if len(p) == 2 else Recipe(None, "", 0, 0, p[2], self.at(p, 1))
+        p[0] = (p[1] if len(p) == 2 else Script("", 0, 0, p[2], self.at(p, 1)),)
 
     # Directives.
 
@@ -154,21 +160,27 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         operator, value = (p[3], p[4]) if len(p) == 6 else (None, None)
         p[0] = Definition(p[1], p[2], operator, value, self.at(p, 1))
 
-    # Flow control.
+    # Flow control. After a recipe's `%` line, it chooses among scripts.
 
     def p_if(self, p: Production) -> None:
         """statement : branches %prec FINISHED_IF
         | branches ELSE NEWLINE body
+        choice : script_branches %prec FINISHED_IF
+        | script_branches ELSE NEWLINE script
         """
         otherwise = [Branch("else", None, p[4], self.nested(p, 2))] if len(p) == 5 else []
         p[0] = If((*p[1], *otherwise), p[1][0].at)
 
     def p_first_branch(self, p: Production) -> None:
-        """branches : IF value NEWLINE body"""
+        """branches : IF value NEWLINE body
+        script_branches : IF value NEWLINE script
+        """
         p[0] = [Branch(p[1], p[2], p[4], self.nested(p, 1))]
 
     def p_next_branch(self, p: Production) -> None:
-        """branches : branches ELIF value NEWLINE body"""
+        """branches : branches ELIF value NEWLINE body
+        script_branches : script_branches ELIF value NEWLINE script
+        """
         p[0] = p[1]
         p[0].append(Branch(p[2], p[3], p[5], self.nested(p, 2)))
 
@@ -184,8 +196,11 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         p[0] = While(p[1], p[2], p[4], self.nested(p, 1))
 
     def p_switch(self, p: Production) -> None:
-        """statement : SWITCH subjects NEWLINE OPEN cases CLOSE"""
+        """statement : SWITCH subjects NEWLINE OPEN cases CLOSE
+        choice : SWITCH subjects NEWLINE OPEN script_cases CLOSE
+        """
         p[0] = Switch(tuple(p[2]), tuple(p[5]), self.at(p, 1))
+        _check_switch(p[0], self.at(p, 6))
 
     def p_subject(self, p: Production) -> None:
         """subject : value
@@ -196,6 +211,8 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
     def p_case(self, p: Production) -> None:
         """case : label
         | label body
+        script_case : label
+        | label script
         """
         p[0] = p[1] if len(p) == 2 else p[1]._replace(body=p[2])
 
@@ -209,16 +226,35 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         if token is None and self.lexer.blocks:
             error = UserError("expected '}' instead of the end of the file", at)
             return error.note("the block starts here", self.lexer.blocks[-1])
-        if token is not None and token.type in _OUT_OF_PLACE:
-            return UserError(_OUT_OF_PLACE[token.type], at)
         expected = self.expected()
-        if "CASE" in expected and "WORD" not in expected:
-            return UserError("expected 'case' or 'default'", at)
         if "RECIPE" in expected and "WORD" not in expected:
             return UserError("expected the {{ of a recipe after its % line", at)
+        if "CASE" in expected and "WORD" not in expected:
+            return UserError("expected 'case' or 'default'", at)
+        if token is not None and token.type in _OUT_OF_PLACE:
+            return UserError(_OUT_OF_PLACE[token.type], at)
         if "DIRECTIVE" in expected and (token is None or token.type == "CLOSE"):
             return UserError("expected a line or a block", at)
         return super().unexpected(token, at)
+
+
+def _check_switch(switch: Switch, end: Location) -> None:
+    if not all(_is_given(subject.value) for subject in switch.subjects):
+        raise UserError("expected a value to switch on", switch.at)
+    for before, case in pairwise(switch.cases):
+        if before.patterns is None:
+            raise UserError("nothing can follow the 'default' of a switch", case.at)
+    for case in switch.cases:
+        if len(case.patterns or ()) > len(switch.subjects):
+            raise UserError("this case has more patterns than the switch has values", case.at)
+        if not all(map(_is_given, chain(*case.patterns or ()))):
+            raise UserError("expected a pattern", case.at)
+    if switch.cases and switch.cases[-1].body is None:
+        raise UserError("expected a line or a block", end)
+
+
+def _is_given(value: Values) -> bool:
+    return bool(value.words or value.attributes)
 
 
 _PARSERS = Parsers(lambda: BuildfileGrammar(BuildfileLexer()))

@@ -6,11 +6,11 @@ from ..diagnostics import NESTING_LIMIT, UserError, too_deep
 from ..locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
-from .tree import Recipe
+from .tree import Script
 
 _DIRECTIVES = (
-    "assert assert! break continue dump export fail include info print run source text update "
-    "using using? warn"
+    "assert assert! break config.environment continue dump export fail include info print run "
+    "source text update using using? warn"
 )
 
 #: Each keyword's token, and the state for the rest of its line.
@@ -61,8 +61,10 @@ class BuildfileLexer(WordLexer):
         lexer = self.lexer
         end = re.compile(rf"^[ \t]*{closing}[ \t]*$", re.M).search(lexer.lexdata, lexer.lexpos)
         if end is None:
-            raise UserError(f"missing the {closing} line that closes this recipe", self.at(t))
-        t.value = Recipe(None, language.strip(), lexer.lexpos, end.start(), None, self.at(t))
+            at = Location(self.source, self.base + lexer.lexlen)
+            error = UserError(f"expected '{closing}' instead of the end of the file", at)
+            raise error.note("the recipe starts here", self.at(t))
+        t.value = Script(language.strip(), lexer.lexpos, end.start(), None, self.at(t))
         lexer.lexpos = end.end()
         return t
 
@@ -84,7 +86,7 @@ class BuildfileLexer(WordLexer):
         self.lexer.begin("value")
         return t
 
-    @rule(r"[a-z]++[!?]?+(?:(?<=!)|(?=[\n(\#]|[ \t]++(?![+?]?=)))|(?=[^\#])")
+    @rule(r"[a-z.]++[!?]?+(?:(?<=!)|(?=[\n(\#]|[ \t]++(?![+?]?=)))|(?=[^\#])")
     def t_line_keyword(self, t: Token) -> Token | None:
         if t.value not in KEYWORDS:
             self.keyword = ""

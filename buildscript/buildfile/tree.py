@@ -33,18 +33,25 @@ class Assignment(Node):
     at: Location
 
 
-class Recipe(Node):
-    """`% [attributes] actions`, which is optional, and then `{{ ... }}` or `recipe LANG FILE`.
+class Script(Node):
+    """`{{ ... }}`, or `recipe LANGUAGE FILE` with those words in `file`.
 
     The script is the text of `at.source` from `begin` to `end`. How to parse it depends on a
     variable, so that is left to the loader. `language` is what follows the opening braces.
     """
 
-    header: Values | None
     language: str
     begin: int
     end: int
     file: Values | None
+    at: Location
+
+
+class Recipe(Node):
+    """`% [attributes] actions`, which is optional, and a script or a choice among scripts."""
+
+    header: Values | None
+    script: "Script | If | Switch"
     at: Location
 
 
@@ -130,5 +137,6 @@ class While(Node):
     at: Location
 
 
-Statement = Assignment | Declaration | Directive | Definition | If | Switch | For | While
+# A script is a statement only as the whole body of a recipe's `if` or `switch`.
+Statement = Assignment | Declaration | Directive | Definition | If | Switch | For | While | Script
 Body = tuple[Statement, ...]

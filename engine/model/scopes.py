@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from buildscript.assignment import combine
 from buildscript.context import Context
+from buildscript.diagnostics import UserError
+from buildscript.locations import Location
 from buildscript.names import Name
 from buildscript.targets import CORE_TYPES, TargetType
-from buildscript.types import STRING
+from buildscript.types import DIR_PATH, STRING
 from buildscript.values import Value, ValueType
 
-from .variables import Declared, PatternVariable, Visibility
+from .variables import Declared, Override, PatternVariable, Visibility
 
 if TYPE_CHECKING:
     from ..rules.rule import Rule
@@ -26,6 +28,18 @@ class Project:
         self.scope = scope
         self.amalgamation = amalgamation
         self.name = ""
+        #: `blank` stands in for a project where there is none; `loaded` includes "being loaded".
+        self.stage: Literal["blank", "booting", "booted", "loaded"] = "blank"
+        #: Whether it does without a `build/bootstrap.build`.
+        self.simple = False
+        #: Whether it refuses an amalgamation, and so sees no variables of the scopes around it.
+        self.isolated = False
+        #: `build`, or `build2` in the alternative naming of files.
+        self.naming = "build"
+        #: The output root of each subproject that has a name.
+        self.subprojects: dict[str, str] = {}
+        #: The modules that `bootstrap.build` asks for, which take effect before `root.build`.
+        self.early_modules: dict[str, Location] = {}
         #: The names of the modules that are loaded.
         self.modules: set[str] = set()
         self.target_types = dict(CORE_TYPES)
@@ -34,6 +48,14 @@ class Project:
         self.rules: list[Rule] = []
         #: The `config.*` variables that the project has asked for, which `configure` saves.
         self.config_names: dict[str, None] = {}
+        #: Those of them that were given their default.
+        self.config_defaults: set[str] = set()
+        #: What its `config.build` holds.
+        self.saved: dict[str, Value] = {}
+        #: Whether `configure` is to make the source tree forward to this output tree.
+        self.forwarding = False
+        #: The packages that its manifest depends on, each with its version constraint, if any.
+        self.dependencies: dict[str, str] = {}
         #: The syntax of scripts that do not choose one, which the manifest decides.
         self.script_syntax: str | None = None
 
@@ -46,19 +68,29 @@ class Project:
         return self.scope.out_base
 
     @property
-    def outermost(self) -> "Project":
-        project = self
-        while project.amalgamation is not None:
+    def buildfile(self) -> str:
+        """What its buildfiles are called."""
+        return f"{self.naming}file"
+
+    def build_path(self, stem: str) -> str:
+        """Return the path of a file such as `build/root.build`, relative to either root."""
+        return f"{self.naming}/{stem}.{self.naming}"
+
+    def outwards(self) -> Iterator["Project"]:
+        """Yield this project and its amalgamations."""
+        project: Project | None = self
+        while project is not None:
+            yield project
             project = project.amalgamation
-        return project
+
+    @property
+    def outermost(self) -> "Project":
+        return list(self.outwards())[-1]
 
     @property
     def package(self) -> "Project":
         """The nearest project that has a name, this one included; failing that, the outermost."""
-        project = self
-        while not project.name and project.amalgamation is not None:
-            project = project.amalgamation
-        return project
+        return next((project for project in self.outwards() if project.name), self.outermost)
 
     def define(self, *kinds: TargetType) -> None:
         self.target_types.update((kind.name, kind) for kind in kinds)
@@ -67,10 +99,13 @@ class Project:
         self, name: str, kind: ValueType | None, default: Value | None = None
     ) -> Value | None:
         """Ask for a configuration variable, giving it `default` if nobody has set it."""
-        self.scope.workspace.declared.setdefault(name, Declared(kind, Visibility.GLOBAL))
+        declared = self.scope.workspace.declared
+        if name not in declared or declared[name].type is None:
+            declared[name] = Declared(kind, Visibility.GLOBAL)
         self.config_names[name] = None
         if default is not None and self.scope.original(name) is None:
             self.scope.variables[name] = default
+            self.config_defaults.add(name)
         return self.scope.lookup(name)
 
     def __repr__(self) -> str:
@@ -93,6 +128,13 @@ class Scope(Context):
         self.patterns: dict[str, list[PatternVariable]] = {}
         self.rules: list[PatternRule] = []
 
+    def join(self, project: Project) -> None:
+        """Become a scope of `project`, which decides where the source directory is."""
+        self.project = project
+        self.src_base = project.src_root + self.out_base[len(project.out_root) :]
+        self.variables["src_base"] = DIR_PATH(self.src_base)
+        self.variables["out_base"] = DIR_PATH(self.out_base)
+
     def declaration(self, name: str) -> Declared:
         return self.project.declared.get(name) or self.workspace.declaration(name)
 
@@ -104,9 +146,11 @@ class Scope(Context):
             yield scope
             if visibility is Visibility.SCOPE:
                 return
-            if visibility is not Visibility.GLOBAL and scope is self.project.scope:
+            is_root = scope is scope.project.scope
+            if is_root and visibility is not Visibility.GLOBAL:
                 return
-            scope = scope.parent
+            isolated = is_root and scope.project.isolated
+            scope = self.workspace.global_scope if isolated else scope.parent
 
     def original(self, name: str, *subjects: "Target | TargetLike") -> Value | None:
         """Look a variable up without its overrides, trying the patterns that `subjects` match."""
@@ -129,17 +173,34 @@ class Scope(Context):
     def finish(self, name: str, value: Value | None) -> Value | None:
         """Apply a variable's overrides and its type to the value that the buildfiles gave it."""
         kind = self.declaration(name).type
-        for override in self.workspace.overrides.get(name, ()):
-            if self.out_base.startswith(override.directory):
+        try:
+            for override in self.overrides(name):
                 wanted = kind or override.value.type or (value.type if value else None)
                 value = combine(value, override.operator, override.value, wanted)
-        return value.converted(kind) if kind and value is not None else value
+            return value.converted(kind) if kind and value is not None else value
+        except UserError as error:
+            where = "overridden on the command line" if self.overrides(name) else "set"
+            raise error.note(f"the variable {name} is {where} with this value") from None
+
+    def overrides(self, name: str) -> list[Override]:
+        """Return the command line's values for a variable that hold here, in their order."""
+        if name not in self.workspace.overrides:
+            return []
+        return [
+            override
+            for override in self.workspace.overrides[name]
+            if self.out_base.startswith(override.directory)
+            and (override.everywhere or override.directory.startswith(self.project.out_root))
+        ]
 
     def lookup(self, name: str) -> Value | None:
         return self.finish(name, self.original(name))
 
     def lookup_in_scope(self, directory: str, name: str) -> Value | None:
-        return self.workspace.find_scope(self.out_directory(directory)).lookup(name)
+        scope = self.workspace.scopes.get(self.out_directory(directory))
+        if scope is None and directory != "/":
+            raise UserError(f"there is no scope {directory}", None, ["is its buildfile included?"])
+        return (scope or self.workspace.global_scope).lookup(name)
 
     def lookup_in_target(self, target: Name, out: Name | None, name: str) -> Value | None:
         return self.workspace.existing_target(self, target, out).lookup(name)
@@ -189,7 +250,7 @@ def _matching(
                 pattern = variable.pattern
                 if pattern.type.name != kind.name or index in seen:
                     continue
-                if pattern.matches(subject.leaf, subject.extension):
+                if pattern.matches(subject.leaf, subject.extension, subject.type):
                     seen.add(index)
                     yield variable
             kind = kind.base
@@ -201,3 +262,10 @@ def normalize(base: str, directory: str) -> str:
         return base
     path = os.path.normpath(os.path.join(base, directory))
     return "/" + path.lstrip("/") + "/" * bool(path.strip("/"))
+
+
+def upwards(directory: str) -> Iterator[str]:
+    """Yield an absolute directory and each one around it, up to the root of the filesystem."""
+    while directory:
+        yield directory
+        directory = directory[: directory.rfind("/", 0, -1) + 1]

@@ -160,7 +160,8 @@ class Target(InnerContext):
 
     def original(self, name: str) -> Value | None:
         """Look a variable up without its overrides."""
-        subjects = (self,) if self.group is None else (self, self.group)
+        group = self.group or self.maker
+        subjects = (self,) if group is None else (self, group)
         for subject in subjects:
             if (value := subject.variables.get(name)) is not None:
                 return value

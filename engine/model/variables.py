@@ -27,11 +27,15 @@ class Declared(NamedTuple):
 
 
 class Override(NamedTuple):
-    """`name=value` on the command line. It holds in the scopes at and under `directory`."""
+    """`name=value` on the command line. It holds in the scopes at and under `directory`.
+
+    Unless it holds `everywhere` there, it stops at the roots of subprojects.
+    """
 
     operator: str
     value: Value
     directory: str
+    everywhere: bool = True
     #: The value as it was typed, since a test's name in `config.test` need not be valid syntax.
     text: str = ""
 
@@ -45,15 +49,21 @@ class NamePattern(NamedTuple):
     regex: "Regex | None" = None
     with_extension: bool = False
 
-    def matches(self, stem: str, extension: str | None) -> bool:
+    def subject(self, stem: str, extension: str | None, kind: TargetType | None = None) -> str:
+        """Return the text to match. In a type without an extension, `a.txt` is all name."""
+        kind = kind or self.type
+        whole = self.with_extension or (kind.fixed and not kind.extension)
+        return f"{stem}.{extension}" if whole and extension else stem
+
+    def matches(self, stem: str, extension: str | None, kind: TargetType | None = None) -> bool:
+        name = self.subject(stem, extension, kind)
         if self.regex is not None:
-            name = f"{stem}.{extension}" if self.with_extension and extension else stem
             return self.regex.fullmatch(name) is not None
         if self.text == "*":
             return True
         from buildscript.wildcards import match_name
 
-        return match_name(self.text, stem)
+        return match_name(self.text, name)
 
 
 class PatternVariable(NamedTuple):

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from buildscript.diagnostics import UserError, Warn
 from buildscript.locations import Location
 from buildscript.names import Name
-from buildscript.targets import TargetName, identify
+from buildscript.targets import TargetName, TargetType, identify
+from buildscript.types import DIR_PATH
 
 from ..cache import Cache
-from .scopes import Project, Scope, normalize
+from .scopes import Project, Scope, normalize, upwards
 from .targets import Prerequisite, Target
 from .variables import Declared, Override, Visibility
 
@@ -44,8 +45,11 @@ class Workspace:
         #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
+        #: The files being evaluated, outermost first, each with the line that asked for it.
+        self.reading: list[tuple[str, Location | None]] = []
         self._targets: dict[tuple[str, str, str], list[Target]] = {}
         self._nearest: dict[str, Scope] = {}
+        self._below: dict[str, list[Scope]] = {}
 
     @cached_property
     def graph(self) -> "DiGraph[Any]":
@@ -63,10 +67,8 @@ class Workspace:
     def find_scope(self, out: str) -> Scope:
         """Return the innermost scope around a directory of the output tree."""
         if (scope := self._nearest.get(out)) is None:
-            path = out
-            while path and path not in self.scopes:
-                path = path[: path.rfind("/", 0, -1) + 1]
-            scope = self._nearest[out] = self.scopes.get(path, self.global_scope)
+            known = (self.scopes[path] for path in upwards(out) if path in self.scopes)
+            scope = self._nearest[out] = next(known, self.global_scope)
         return scope
 
     def enter_scope(self, out: str) -> Scope:
@@ -75,12 +77,29 @@ class Workspace:
         if parent.out_base == out and parent is not self.global_scope:
             return parent
         scope = Scope(self, out, parent.src_base + out[len(parent.out_base) :], parent)
-        for inner in self.scopes.values():
-            if inner.parent is parent and inner.out_base.startswith(out):
+        if parent.project.stage != "blank":
+            scope.join(parent.project)
+        for inner in self._below.get(out, ()):
+            if inner.parent is parent:
                 inner.parent = scope
+        for directory in upwards(out):
+            self._below.setdefault(directory, []).append(scope)
         self.scopes[out] = scope
         self._nearest.clear()
         return scope
+
+    def enter_project(self, out_root: str, src_root: str) -> Project:
+        """Make a directory the root of a project, to which the scopes at and under it move."""
+        scope = self.enter_scope(out_root)
+        former, project = scope.project, Project(scope)
+        scope.src_base, project.stage = src_root, "booting"
+        for inner in self._below[out_root]:
+            if inner.project is former:
+                inner.join(project)
+        scope.variables["src_root"] = DIR_PATH(src_root)
+        scope.variables["out_root"] = DIR_PATH(out_root)
+        self.projects.append(project)
+        return project
 
     def out_of(self, directory: str, project: Project) -> str:
         """Map a directory from the source tree of `project`, or an outer one, to the output."""
@@ -138,17 +157,32 @@ class Workspace:
             prerequisite.target = self._search(prerequisite)
         return prerequisite.target
 
+    def find_program(self, name: TargetName, scope: Scope, at: Location | None) -> Target | None:
+        """Return the target of an `exe{}` that is installed, if there is one on PATH."""
+        if not name.type.is_a("exe"):
+            return None
+        from shutil import which
+
+        leaf = f"{name.stem}.{name.extension}" if name.extension else name.stem
+        path = which(name.directory + leaf)
+        return None if path is None else self.enter_file(name.type, path, scope, at)
+
+    def enter_file(self, kind: TargetType, path: str, scope: Scope, at: Location | None) -> Target:
+        """Return the target of the file at exactly this path."""
+        directory, leaf = os.path.split(path)
+        stem, extension = os.path.splitext(leaf)
+        name = TargetName(kind, normalize(self.directory, directory), stem, extension[1:])
+        return self.enter_target(name, scope, at)
+
     def _search(self, prerequisite: Prerequisite) -> Target:
         scope, at = prerequisite.scope, prerequisite.at
         if prerequisite.project is not None:
             for rule in scope.project.rules:
                 if installed := rule.find(prerequisite):
                     return installed
-            project, name = prerequisite.project, prerequisite.name
-            variable = "config.import." + project.translate(str.maketrans("-+.", "___"))
-            spelled = Name(name.stem, name.directory, name.type.name, project)
-            hint = f"set {variable} to the output directory of that project"
-            raise UserError(f"cannot import {spelled}", at, [hint])
+            if program := self.find_program(prerequisite.name, scope, at):
+                return program
+            raise not_imported(prerequisite.project, prerequisite.name).locate(at)
 
         name = self.place(scope, prerequisite.name, prerequisite.out is not None)
         if name.type.is_a("dir"):
@@ -171,3 +205,18 @@ class Workspace:
             if extension is not None and os.path.isfile(path):
                 return self.enter_target(source._replace(extension=extension), scope, at)
         return self.enter_target(name, scope, at)
+
+
+def as_variable(project: str) -> str:
+    """Return a project's name as it is spelled inside the names of variables."""
+    return project.translate(str.maketrans("-+.", "___"))
+
+
+def not_imported(project: str, name: TargetName) -> UserError:
+    error = UserError(f"cannot import {Name(name.stem, name.directory, name.type.name, project)}")
+    if name.type.is_a("exe"):
+        error.note(f"there is no program '{name.stem}' on PATH")
+    if project:
+        variable = f"config.import.{as_variable(project)}"
+        error.note(f"set {variable} to the output directory of that project")
+    return error

@@ -1,0 +1,200 @@
+"""From a target on the command line to its project, its buildfile and the target itself."""
+
+import os
+import sys
+from itertools import takewhile
+
+from buildscript.diagnostics import UserError, suggestion
+from buildscript.locations import Location
+from buildscript.names import Name
+from buildscript.reading import SIZE_LIMIT, decode_source
+from buildscript.targets import CORE_TYPES, TargetName, identify
+
+from ..model.scopes import Scope, normalize, upwards
+from ..model.targets import Prerequisite, Target, relative
+from ..model.workspace import Workspace
+from ..options import Options
+from . import directories, evaluation, projects
+from .buildspec import OPERATIONS, Request, Wanted
+from .layout import Roots, forwarded, roots_at, source_naming
+from .overrides import Overrides
+
+
+class Goals:
+    """Loads the targets that the requests of one command line name."""
+
+    def __init__(self, workspace: Workspace, options: Options) -> None:
+        self.workspace = workspace
+        self.buildfile = options.buildfile
+        self.overrides = Overrides(workspace, options.variables)
+        self.has_read_stdin = False
+
+    def load(self, request: Request) -> tuple[Target, ...]:
+        goals = []
+        for wanted in request.wanted:
+            try:
+                goals.append(self._load(wanted, request))
+            except UserError as error:
+                if error.at is None and wanted.name.is_simple:
+                    for note in suggestion(wanted.name.value, OPERATIONS):
+                        error.note(note)
+                raise
+        return tuple(dict.fromkeys(goals))
+
+    def _load(self, wanted: Wanted, request: Request) -> Target:
+        workspace = self.workspace
+        out = normalize(workspace.directory, directory_of(wanted.name))
+        src = None if wanted.source is None else normalize(workspace.directory, wanted.source)
+        scope = locate(workspace, out, src, settled=self.buildfile is not None)
+        self.overrides.place(scope)
+        scope.project.forwarding = request.forward
+        if request.operation == "disfigure":
+            return directories.directory_target(scope, None)
+
+        projects.load_root(scope.project)
+        if self.buildfile is not None:
+            self._read(scope, self.buildfile)
+        if request.operation == "noop" and self.buildfile is not None:
+            return directories.directory_target(scope, None)
+        target = load_target(scope, wanted.name, None, search=self.buildfile is None)
+        if request.operation == "configure":
+            _load_below(target)
+        return target
+
+    def _read(self, scope: Scope, buildfile: str) -> None:
+        if buildfile != "-":
+            base = self.workspace.directory if "/" in buildfile else scope.src_base
+            projects.include(scope, os.path.normpath(os.path.join(base, buildfile)), None)
+        elif not self.has_read_stdin:
+            self.has_read_stdin = True
+            data = sys.stdin.buffer.read(SIZE_LIMIT + 1) if sys.stdin else b""
+            evaluator = evaluation.Evaluator(scope)
+            evaluator.evaluate(decode_source("<stdin>", data, self.workspace.warn), None)
+            evaluator.finish()
+
+
+def directory_of(name: Name) -> str:
+    """Return the directory of a target, before it is known which types its project has."""
+    kind = name.type if name.type in ("", "dir", "fsdir") else "alias"
+    return identify(name._replace(type=kind), CORE_TYPES).directory
+
+
+def locate(workspace: Workspace, out: str, src: str | None, settled: bool = False) -> Scope:
+    """Return the scope of a directory, in a project that is bootstrapped.
+
+    A directory that is `settled` is given its buildfile, and need not look for one above it.
+    """
+    if src is not None:
+        return _locate_pair(workspace, out, src)
+    for directory in upwards(out):
+        if (known := workspace.scopes.get(directory)) and known.project.stage != "blank":
+            return projects.find_scope(workspace, out)
+        if roots := roots_at(directory):
+            roots = forwarded(roots) if roots.out == roots.src else roots
+            projects.bootstrap(workspace, roots)
+            return projects.find_scope(workspace, roots.out + out[len(directory) :])
+    nearby = list(takewhile(lambda path: path.startswith(workspace.directory), upwards(out)))
+    nearby = [out] if settled or not nearby else nearby
+    root = next(filter(directories.buildfile_naming, nearby), nearby[-1])
+    naming = directories.buildfile_naming(root) or "build"
+    projects.bootstrap_simple(workspace, Roots(root, root, naming))
+    return projects.find_scope(workspace, out)
+
+
+def _locate_pair(workspace: Workspace, out: str, src: str) -> Scope:
+    if not os.path.isdir(src):
+        raise UserError(f"the source directory {relative(src, workspace.directory)} does not exist")
+    src_root = next(filter(source_naming, upwards(src)), None)
+    if src_root is None:
+        naming = directories.buildfile_naming(src) or "build"
+        return projects.bootstrap_simple(workspace, Roots(out, src, naming)).scope
+    below = src[len(src_root) :]
+    if not out.endswith(f"/{below}"):
+        hint = f"the source directory is {below} in its project, so the output must end in that too"
+        raise UserError(f"{out} cannot be the output directory of {src}", None, [hint])
+    roots = roots_at(out.removesuffix(below), src_root)
+    assert roots
+    if not os.path.samefile(roots.src, src_root):
+        raise UserError(f"{roots.out} is configured for the source directory {roots.src}")
+    projects.bootstrap(workspace, roots)
+    return projects.find_scope(workspace, out)
+
+
+def load_target(scope: Scope, name: Name, at: Location | None, search: bool = True) -> Target:
+    """Return a target in the directory of `scope`; `search` loads the nearest buildfile first."""
+    workspace, project = scope.workspace, scope.project
+    parts = None
+    if name.type in ("", "dir"):
+        parts = identify(name, project.target_types)
+    if parts is not None and parts.type.is_a("dir"):
+        return _load_directory_goal(scope, at, search)
+    if search:
+        _include_nearest(scope)
+    parts = identify(name, project.target_types)._replace(directory="")
+    target = workspace.find_target(workspace.place(scope, parts))
+    target = target or workspace.search(Prerequisite(parts, scope, at))
+    if not _is_known(target):
+        raise _unknown(scope, parts, at)
+    return target
+
+
+def _load_directory_goal(scope: Scope, at: Location | None, search: bool) -> Target:
+    target = directories.directory_target(scope, at)
+    has_buildfile = not search or os.path.lexists(scope.src_base + scope.project.buildfile)
+    if search and not has_buildfile and not target.declared:
+        # An outer buildfile may declare this directory, and it decides how its scripts run.
+        _include_nearest(scope)
+    elif search and has_buildfile:
+        scope.workspace.load_directory(target)
+    if not directories.imply(scope, at) and not has_buildfile:
+        shown = relative(scope.src_base, scope.workspace.directory) or "./"
+        if not os.path.isdir(scope.src_base):
+            raise UserError(f"the directory {shown} does not exist", at)
+        raise UserError(f"there is no buildfile or testscript in or below {shown}", at)
+    return target
+
+
+def _include_nearest(scope: Scope) -> None:
+    project = scope.project
+    for out in takewhile(lambda path: path.startswith(project.out_root), upwards(scope.out_base)):
+        path = project.src_root + out[len(project.out_root) :] + project.buildfile
+        if os.path.lexists(path):
+            projects.include(scope.workspace.enter_scope(out), path, None)
+            return
+    directories.imply(scope, None)
+
+
+def _is_known(target: Target) -> bool:
+    """Whether a buildfile speaks of a target, or something else could account for it."""
+    workspace = target.workspace
+    if target.at is not None or target.declared or not target.type.is_a("file"):
+        return target.at is not None or target.declared or target.type.is_a("fsdir")
+    if workspace.has_pattern_rules or target.type.name != "file":
+        return True  # Whether a rule can make it shows when rules are matched.
+    path = target.default_path()
+    return os.path.exists(path) or workspace.made_elsewhere(path)
+
+
+def _unknown(scope: Scope, name: TargetName, at: Location | None) -> UserError:
+    workspace = scope.workspace
+    wanted = workspace.enter_target(workspace.place(scope, name), scope, at)
+    declared = [target for target in workspace.targets() if target.declared]
+    namesakes = [f"did you mean '{t.name}'?" for t in declared if t.stem == name.stem][:1]
+    notes = namesakes or suggestion(wanted.name, (target.name for target in declared))
+    return UserError(f"unknown target {wanted.name}", at, notes)
+
+
+def _load_below(goal: Target) -> None:
+    """Load every directory that a goal needs, as their buildfiles may ask for configuration."""
+    seen, pending = {goal}, [goal]
+    while pending:
+        for prerequisite in pending.pop().included():
+            if prerequisite.name.type.is_a("alias") and prerequisite.project is None:
+                target = goal.workspace.search(prerequisite)
+                if target not in seen:
+                    seen.add(target)
+                    pending.append(target)
+    for project in goal.workspace.projects:  # The list grows as subprojects are found.
+        if project.out_root.startswith(goal.project.out_root):
+            for out_root in projects.subproject_roots(project):
+                projects.open_scope(goal.workspace, out_root)

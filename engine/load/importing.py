@@ -1,0 +1,243 @@
+"""`import`: finding targets in other projects, or among the installed programs."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from buildscript.buildfile.tree import Assignment, Definition
+from buildscript.diagnostics import UserError, suggestion
+from buildscript.locations import Location
+from buildscript.names import Name, Names, pairs
+from buildscript.targets import CORE_TYPES, identify
+from buildscript.types import DIR_PATH, NAME, PATH
+from buildscript.values import NULL, Value, untyped
+
+from ..model.scopes import Project, Scope, normalize
+from ..model.targets import Target
+from ..model.workspace import as_variable, not_imported
+from . import assignments, evaluation, goals, projects
+from .layout import forwarded, roots_at
+
+if TYPE_CHECKING:
+    from .evaluation import Evaluator
+
+_ATTRIBUTES = ("metadata", "rule_hint", "once", "no_default_target")
+_LIBRARIES = ("lib", "liba", "libs")
+
+
+def perform(evaluator: "Evaluator", definition: Definition) -> None:
+    """Perform `import [attributes] variable = targets`, or `import project%buildfile{name}`."""
+    scope, link, at = evaluator.scope, definition.subject, definition.at
+    if scope.project.stage == "booting":
+        raise UserError("nothing can be imported while a project bootstraps")
+    plain = evaluator.expander.plain()
+    attributes = plain.attributes(link.attributes)
+    if definition.value is None:
+        for name in assignments.link_names(plain, link):
+            _import_buildfile(evaluator, name, definition, _checked(attributes))
+        return
+    if definition.operator not in ("=", "+=", "=+"):
+        raise UserError(f"expected =, += or =+ instead of '{definition.operator}'")
+
+    own = {key: attributes.pop(key) for key in _ATTRIBUTES if key in attributes}
+    own |= _checked(plain.attributes(definition.value.attributes))
+    variable = assignments.variable_name(scope, link._replace(attributes=()))
+    if attributes:
+        assignments.declare(scope, variable, attributes)
+    wanted = evaluator.expander.names(definition.value.words)
+    found: list[Name] = []
+    for name, out in pairs(wanted):
+        if out is not None or name.is_empty:
+            raise UserError("expected the targets to import", definition.value.at)
+        if name.type == "buildfile":
+            found += _import_buildfile(evaluator, name, definition, own)
+        elif definition.keyword == "import":
+            found += import_target(scope, name, at)
+        else:
+            found += _import_now(scope, name, definition, own)
+    missing = definition.keyword == "import?" and not found
+    assignments.store(scope, variable, definition.operator, NULL if missing else untyped(found))
+
+
+def _checked(attributes: dict[str, Value | None]) -> dict[str, Value | None]:
+    if unknown := next((key for key in attributes if key not in _ATTRIBUTES), None):
+        notes = suggestion(unknown, _ATTRIBUTES)
+        raise UserError(f"unknown import attribute '{unknown}'", None, notes)
+    return attributes
+
+
+def import_target(scope: Scope, name: Name, at: Location, optional: bool = False) -> Names:
+    """Return the absolute names of a target, or if no project has it, the name as it is."""
+    if name.project is None:
+        if name.is_directory or (name.directory + name.value).startswith("/"):
+            return _import_ad_hoc(scope, name, at)
+        exporter: Project | None = scope.project.package
+    elif target := _configured_target(scope, name, at):
+        return target.as_names()
+    else:
+        exporter = _find_project(scope, name.project)
+    if exporter is None:
+        return (name,)
+    return _run_stub(scope, exporter, name._replace(project=None), at, optional)
+
+
+def _import_now(
+    scope: Scope, name: Name, definition: Definition, attributes: Mapping[str, Value | None]
+) -> Names:
+    """Serve `import!` and `import?`, which do not leave an unresolved target to the rules."""
+    optional, at = definition.keyword == "import?", definition.at
+    found = import_target(scope, name, at, optional)
+    if name.project is None or found != (name,):
+        return found
+    if "rule_hint" in attributes and not optional:
+        return found
+    if optional and name.type not in scope.target_types():
+        return ()
+    parts = identify(name, scope.target_types())
+    if (program := scope.workspace.find_program(parts, scope, at)) is None:
+        if optional:
+            return ()
+        raise not_imported(name.project, parts)
+    if "metadata" in attributes:
+        _read_metadata(scope, program, name.project)
+    return program.as_names()
+
+
+def _configured(scope: Scope, variable: str) -> str | None:
+    """Return the path that a `config.*` variable is set to, which `configure` will then save."""
+    if (value := scope.lookup(variable)) is None:
+        return None
+    scope.project.config(variable, None)
+    return None if value.is_null else str(value.to(PATH))
+
+
+def _configured_target(scope: Scope, name: Name, at: Location) -> Target | None:
+    """Return the file that `config.import.PROJECT.NAME.TYPE` or a shorter form points to."""
+    if not name.project or not name.value or name.type in _LIBRARIES:
+        return None
+    project, stem = as_variable(name.project), as_variable(name.value)
+    variables = [f"config.import.{project}.{stem}.{name.type}", f"config.import.{project}.{stem}"]
+    if name.type == "exe" and name.value == name.project:
+        variables.append(f"config.{project}")
+    for variable in variables:
+        if path := _configured(scope, variable):
+            workspace, parts = scope.workspace, identify(name, scope.target_types())
+            if "/" not in path and parts.type.is_a("exe"):
+                target = workspace.find_program(parts._replace(stem=path, extension=""), scope, at)
+            elif os.path.isfile(os.path.join(workspace.directory, path)):
+                target = workspace.enter_file(parts.type, path, scope, at)
+            else:
+                target = None
+            if target is None:
+                raise UserError(f"cannot import {name}: {variable} is {path}, which is not there")
+            return target
+    return None
+
+
+def _find_project(scope: Scope, name: str) -> Project | None:
+    """Look where `config.import.NAME` says, or among the subprojects and amalgamations."""
+    workspace, variable = scope.workspace, f"config.import.{as_variable(name)}"
+    if not name or (path := _configured(scope, variable)) == "":
+        return None
+    if path is not None:
+        if (roots := roots_at(normalize(workspace.directory, path))) is None:
+            raise UserError(f"{variable} is {path}, which is not the directory of a project")
+        found = projects.bootstrap(workspace, forwarded(roots) if roots.src == roots.out else roots)
+        if (named := _named(found, name)) is None:
+            raise UserError(f"{variable} is {path}, which holds {found.name} and not {name}")
+        return named
+    return next(filter(None, (_named(outer, name) for outer in scope.project.outwards())), None)
+
+
+def _named(project: Project, name: str) -> Project | None:
+    if project.name.lower() == name.lower():
+        return project
+    out_root = project.subprojects.get(name)
+    return (out_root and projects.find_scope(project.scope.workspace, out_root).project) or None
+
+
+def _run_stub(scope: Scope, exporter: Project, name: Name, at: Location, optional: bool) -> Names:
+    """Ask a project's `export.build` for a target."""
+    workspace = scope.workspace
+    projects.load_root(exporter)
+    path = exporter.src_root + exporter.build_path("export")
+    stub = Scope(workspace, exporter.out_root, exporter.src_root, workspace.global_scope)
+    stub.variables["src_root"] = DIR_PATH(exporter.src_root)
+    stub.variables["out_root"] = DIR_PATH(exporter.out_root)
+    stub.variables["import.target"] = NAME(name)
+    evaluator = evaluation.Evaluator(stub, exports=True)
+    if os.path.lexists(path):
+        try:
+            with evaluator.inside(exporter.scope):
+                source = evaluator.read(path, at)
+            evaluator.evaluate(source, at)
+        except UserError as error:
+            if len(error.notes) < 10:
+                error.note(f"while importing {name}", at)
+            raise
+    if evaluator.exported is None:
+        if optional:
+            return ()
+        why = "exports nothing by that name" if os.path.lexists(path) else "does not exist"
+        message = f"the project {exporter.name or exporter.src_root} does not export {name}"
+        raise UserError(message, at, [f"{path} {why}"])
+    return _adopted(scope, exporter, evaluator.exported.names)
+
+
+def _adopted(scope: Scope, exporter: Project, names: Names) -> Names:
+    """Return imported names, after teaching their types to the project that imports them."""
+    types = scope.project.target_types
+    for kind in {name.type for name in names} & exporter.target_types.keys():
+        types.setdefault(kind, exporter.target_types[kind])
+    return names
+
+
+def _import_ad_hoc(scope: Scope, name: Name, at: Location) -> Names:
+    """Import by path, from a project that needs no export stub."""
+    directory = goals.directory_of(name)
+    home = goals.locate(scope.workspace, scope.out_directory(directory), None)
+    projects.load_root(home.project)
+    target = goals.load_target(home, name, at)
+    names = (Name("", target.directory),) if name.is_directory else target.as_names()
+    return _adopted(scope, home.project, names)
+
+
+def _import_buildfile(
+    evaluator: "Evaluator", name: Name, definition: Definition, attributes: Mapping[str, object]
+) -> Names:
+    """Source a file from the `build/export/` of a project."""
+    scope, at = evaluator.scope, definition.at
+    if name.type != "buildfile":
+        raise UserError(f"expected 'import VARIABLE = {name}'")
+    parts = identify(name, CORE_TYPES)
+    exporter = scope.project if name.project is None else _find_project(scope, name.project)
+    if exporter is None:
+        if definition.keyword == "import?":
+            return ()
+        raise not_imported(name.project or "", parts)
+    directory = normalize(f"{exporter.src_root}{exporter.naming}/export/", parts.directory)
+    path = f"{directory}{parts.stem}.{parts.extension or exporter.naming}"
+    if definition.keyword == "import?" and not os.path.lexists(path):
+        return ()
+    readers = evaluator.workspace.buildfiles.get(path, ())
+    if "once" not in attributes or all(other.project is not scope.project for other in readers):
+        default = evaluator.default_target
+        evaluator.source(path, at)
+        if "no_default_target" in attributes:
+            evaluator.default_target = default
+    return evaluator.workspace.enter_file(parts.type, path, scope, at).as_names()
+
+
+def _read_metadata(scope: Scope, program: Target, project: str) -> None:
+    """Give a program the variables that it prints when asked with `--build2-metadata`."""
+    from buildscript.buildfile.grammar import parse_buildfile
+    from buildscript.functions.process import run_program
+    from buildscript.reading import decode_source
+
+    output = run_program([program.file(), "--build2-metadata=1"])
+    if not output.startswith(b"# build2 buildfile "):
+        raise UserError(f"{program.file()} did not print the metadata of {project}")
+    for statement in parse_buildfile(decode_source("<metadata>", output, scope.workspace.warn)):
+        if not isinstance(statement, Assignment) or statement.chain:
+            raise UserError("metadata can only assign variables", statement.at)
+        assignments.assign_on_target(scope, statement, program)

@@ -1,0 +1,118 @@
+"""The recipes under a declaration: their `%` lines, and where their scripts come from."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from buildscript.buildfile import tree
+from buildscript.diagnostics import UserError, suggestion
+from buildscript.locations import Location, Source
+from buildscript.syntax.tree import Eval, Text, Values, Word
+from buildscript.types import STRING
+
+from ..model.scopes import Scope
+from ..model.targets import Recipe, Target
+from .conditions import chosen_body
+
+if TYPE_CHECKING:
+    from .evaluation import Evaluator
+
+_OPERATIONS = ("update", "clean", "test")
+# A project may have recipes for these, though they never run.
+_UNUSED = ("install", "uninstall", "update-for-install", "update-for-test")
+
+
+def read_recipes(
+    evaluator: "Evaluator", recipes: Iterable[tree.Recipe], owner: Target | Scope
+) -> Iterator[tuple[str, Recipe, Location]]:
+    """Yield each operation with its recipe, and the line that says so."""
+    from ..rules.recipes import read_recipe
+
+    seen: set[str] = set()
+    for recipe in recipes:
+        try:
+            operations, diag = _header(evaluator, recipe.header)
+            for operation in operations:
+                if operation in seen:
+                    raise UserError(f"more than one recipe for {operation}")
+                seen.add(operation)
+            script = _script(evaluator, recipe)
+            if script is None:
+                continue
+            source, begin, end = _text(evaluator, script)
+            if operations:
+                syntax = _syntax(evaluator.scope, owner)
+                read = read_recipe(source, begin, end, syntax, operations, diag, script.at)
+                yield from ((operation, read, recipe.at) for operation in operations)
+        except UserError as error:
+            raise error.locate(recipe.at) from None
+
+
+def _header(evaluator: "Evaluator", header: Values | None) -> tuple[list[str], str | None]:
+    """Return the operations that a `%` line names, and its `diag` attribute."""
+    if header is None:
+        return ["update"], None
+    attributes = evaluator.expander.plain().attributes(header.attributes)
+    for name, value in attributes.items():
+        if name != "diag":
+            raise UserError(f"unknown recipe attribute '{name}'", None, suggestion(name, ["diag"]))
+        if value is None or value.is_empty:
+            raise UserError("the attribute diag needs a value")
+    diag = attributes.get("diag")
+    operations = list(_operations(evaluator, header.words)) if header.words else ["update"]
+    return operations, None if diag is None else diag.to(STRING)
+
+
+def _operations(evaluator: "Evaluator", words: Iterable[Word]) -> Iterator[str]:
+    for word in words:
+        match word.parts:
+            case (Text(text=meta), Eval(expressions=(Values(words=inner),))):
+                if meta not in ("perform", "configure", "dist"):
+                    raise UserError(f"unknown meta-operation '{meta}'", word.at)
+                operations = list(_operations(evaluator, inner)) if inner else ["update"]
+                yield from operations if meta == "perform" else ()
+            case _:
+                for name in map(str, evaluator.expander.plain().names([word])):
+                    if name in _OPERATIONS:
+                        yield name
+                    elif name not in _UNUSED:
+                        notes = suggestion(name, _OPERATIONS)
+                        raise UserError(f"unknown operation '{name}'", word.at, notes)
+
+
+def _script(evaluator: "Evaluator", recipe: tree.Recipe) -> tree.Script | None:
+    if isinstance(recipe.script, tree.Script):
+        return recipe.script
+    body = chosen_body(evaluator.expander, recipe.script)
+    return next((script for script in body if isinstance(script, tree.Script)), None)
+
+
+def _text(evaluator: "Evaluator", script: tree.Script) -> tuple[Source, int, int]:
+    """Return the source of a script, and where in it the script begins and ends."""
+    if script.file is None:
+        _check_language(script.language or "buildscript", script.at)
+        return script.at.source, script.begin, script.end
+    words = [name.text for name in evaluator.expander.plain().names(script.file.words)]
+    if len(words) != 2:
+        raise UserError("expected 'recipe buildscript FILE'", script.at)
+    _check_language(words[0], script.at)
+    holder = script.at.path
+    base = os.path.dirname(holder) if os.path.isabs(holder) else evaluator.scope.src_base
+    source = evaluator.read(os.path.normpath(os.path.join(base, words[1])), script.at)
+    return source, 0, len(source.text)
+
+
+def _check_language(language: str, at: Location) -> None:
+    if language.startswith("c++"):
+        raise UserError("recipes in C++ are not supported", at, ["write it in Buildscript"])
+    if language != "buildscript":
+        raise UserError(f"unknown recipe language '{language}'", at)
+
+
+def _syntax(scope: Scope, owner: Target | Scope) -> str:
+    chosen = owner.lookup("buildscript.syntax")
+    if chosen is None or chosen.is_null:
+        return next((p.script_syntax for p in scope.project.outwards() if p.script_syntax), "")
+    if str(chosen) not in ("1", "2"):
+        raise UserError(f"buildscript.syntax must be 1 or 2, not {chosen}")
+    return str(chosen)

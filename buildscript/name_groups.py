@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .diagnostics import UserError
 from .names import Name, Pattern, Patterns
-from .syntax.tree import Expansion, Group, Pair, Part, Text, Word
+from .syntax.tree import Expansion, Group, Pair, Part, Text, Variable, Word
 from .types import DIR_PATH, is_project_name
 from .values import Value
 from .wildcards import is_wildcard
@@ -78,6 +78,10 @@ def _leaf(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Nam
     """Return the names of parts without a group."""
     if len(parts) == 1 and isinstance(parts[0], Expansion):
         return _spliced(expander.expansion(parts[0]).names, prefix)
+    last = expander.expansion(parts[-1]) if isinstance(parts[-1], Variable) else NULL
+    if last.type is NAME and (directory := expander.join(parts[:-1]).text).endswith("/"):
+        # As in `$out_root/$import.target`, where the name keeps its target type.
+        return _spliced(last.names, _nest(prefix, Name("", directory)))
 
     joined = expander.join(parts)
     mode = expander.patterns

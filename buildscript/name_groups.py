@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from .diagnostics import UserError
 from .names import Name, Pattern, Patterns
 from .syntax.tree import Expansion, Group, Pair, Part, Text, Variable, Word
-from .types import DIR_PATH, is_project_name
-from .values import Value
+from .types import DIR_PATH, NAME, is_project_name
+from .values import NULL, Value
 from .wildcards import is_wildcard
 
 if TYPE_CHECKING:

@@ -30,6 +30,7 @@ class Setting(NamedTuple):
     name: str
     operator: str
     value: Value
+    text: str
 
 
 class Overrides:
@@ -50,8 +51,9 @@ class Overrides:
             new = self._directory(setting, goal)
             if new and not new.startswith(tuple(directories)):
                 directories[:] = [new, *(old for old in directories if not old.startswith(new))]
+            everywhere = setting.reach in ("", "!")
             overrides.setdefault(setting.name, []).extend(
-                Override(setting.operator, setting.value, directory, setting.reach in ("", "!"))
+                Override(setting.operator, setting.value, directory, everywhere, setting.text)
                 for directory in directories
             )
 
@@ -80,18 +82,24 @@ def _parse(argument: str, base: str) -> Setting:
         raise UserError(f"the global override '{argument}' cannot have a directory")
 
     patterns = Patterns.IGNORE if name in _VERBATIM else Patterns.SEARCH
+    text = argument[match.end() :]
+    # The name of a test can be pasted as it was printed, even if it is not valid syntax.
+    pasted = name == "config.test" and re.search(r"\}(@|$)", text)
     try:
-        values = parse_value(f"<{name}>", argument[match.end() :])
-        value = Expander(CommandLine(base), patterns).value(values)
+        value = Expander(CommandLine(base), patterns).value(parse_value(f"<{name}>", text))
     except UserError as error:
-        raise error.note(f"in the value of {name} on the command line") from None
-    if re.fullmatch(r"config\.import\.\w+", name):
-        value = _directory_value(value, argument[match.end() :], base)
-    return Setting(directory, reach, name, match["sign"], value)
+        if not pasted:
+            raise error.note(f"in the value of {name} on the command line") from None
+        value = untyped(())
+    if pasted and value.is_empty:
+        value = untyped([name_of(text)])
+    if re.fullmatch(r"config\.(import\.\w+|install\.root|dist\.root)", name):
+        value = _directory_value(value, text, base)
+    return Setting(directory, reach, name, match["sign"], value, text)
 
 
 def _directory_value(value: Value, text: str, base: str) -> Value:
-    """Make the place of an imported project absolute, so that it can be saved."""
+    """Make a directory, such as that of an imported project, absolute: it may be saved."""
     if text and os.path.isdir(os.path.join(base, text)):
         return untyped([name_of(normalize(base, text))])
     if len(value.names) == 1 and not value.names[0].is_empty:

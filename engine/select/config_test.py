@@ -59,6 +59,8 @@ class ConfigTest(Sieve):
             except UserError:
                 if self._pasted is None:
                     raise
+                entries = []
+            if self._pasted and all(entry.targets is None for entry in entries):
                 entries = [self._pasted]
             self._apply(entries, group)
 

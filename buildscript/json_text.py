@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
 from .diagnostics import NESTING_LIMIT, UserError
+from .locations import Location, Source
 
 Dialect = Literal["json", "json5", "json5e"]
 
@@ -65,10 +66,13 @@ def literal(word: str) -> Json | None:
     return Json(Kind.NUMBER, number, hexadecimal=bool(match[1]))
 
 
-def parse(text: str, dialect: Dialect, origin: str = "JSON text", *, braces: bool = False) -> Json:
-    """Read one value. Unless it needs `braces`, a JSON5E object at the top may go without."""
-    reader = _Reader(text, dialect, origin)
-    if dialect == "json5e" and not braces and _Reader(text, dialect, origin).at_bare_object():
+def parse(text: str, dialect: Dialect, path: str = "", *, braces: bool = False) -> Json:
+    """Read one value. Unless it needs `braces`, a JSON5E object at the top may go without.
+
+    If the text is that of the file at `path`, an error points into the file.
+    """
+    reader = _Reader(text, dialect, path)
+    if dialect == "json5e" and not braces and _Reader(text, dialect, path).at_bare_object():
         return reader.members("", 0)
     value = reader.value(0)
     if not reader.take(""):
@@ -96,10 +100,10 @@ def _plain(value: Json) -> Any:
 class _Reader:
     """A position in the text, which is always past white space and comments."""
 
-    def __init__(self, text: str, dialect: Dialect, origin: str) -> None:
+    def __init__(self, text: str, dialect: Dialect, path: str) -> None:
         self.text = text
         self.dialect = dialect
-        self.origin = origin
+        self.path = path
         self.space = re.compile(_SPACE[dialect])
         self._advance(0)
 
@@ -148,9 +152,10 @@ class _Reader:
         return found
 
     def error(self, message: str, position: int | None = None) -> UserError:
-        before = self.text[: self.position if position is None else position]
-        line, column = before.count("\n") + 1, len(before) - before.rfind("\n")
-        return UserError(f"{message} at line {line}, column {column} of {self.origin}")
+        at = Location(Source(self.path, self.text), self.position if position is None else position)
+        if self.path:
+            return UserError(message, at)
+        return UserError(f"{message} at line {at.line}, column {at.column} of JSON text")
 
     def _continues(self, closer: str, first: bool) -> bool:
         """Step over a separator or the closer, and tell whether an element follows."""

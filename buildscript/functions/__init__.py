@@ -16,7 +16,7 @@ _RARE = ("filesystem", "json", "process", "regex")
 
 
 def call(name: str, arguments: list[Value], context: Context) -> Value:
-    """Call a function by its qualified or short name. Errors have no location."""
+    """Call a function by its qualified or short name. It is for the caller to locate errors."""
     _load_for(name)
     if (overload := choose(name, arguments)) is None:
         load_all()

@@ -284,3 +284,9 @@ def test_files_are_relative_to_the_working_directory(place, monkeypatch):
     assert place.show("$path.complete(x)") == os.path.abspath("x")
     assert place.show("$json.load(list.json5, json5)") == "[1,2]"
     assert place.show("$path_search('**', $base)") == "d/.hidden d/list.json5"
+
+
+def test_an_error_in_a_json_file_points_into_it(place):
+    (place.root / "bad.json").write_text("[\n  1,\n  two\n]\n")
+    error = place.error("$json.load($base/bad.json)")
+    assert str(error) == f"{place.root}/bad.json:3:3: expected a value"

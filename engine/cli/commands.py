@@ -34,7 +34,7 @@ def _carry_out(request: Request) -> int:
         from .queries import run_query
 
         # A query may build a generated script, which is not what was asked about.
-        listener = Reporters(options._replace(verbosity=0), settings)
+        listener = Reporters(options._replace(verbosity=0), settings._replace(progress=False))
         return run_query(command, options, request.format, listener)
     if request.watch and command is None:
         from ..watch import watch

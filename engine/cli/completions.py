@@ -7,7 +7,7 @@ from ..options import UsageError
 from .usage import COMMANDS, LISTED, Option
 
 #: What to offer for options whose values are not a closed set of choices.
-_SUGGESTED = {"--format": ["dot", "mermaid", "json"], "--verbose": list("0123456")}
+_SUGGESTED = {"--format": ["plain", "tree", "json", "dot", "mermaid"], "--verbose": list("0123456")}
 _REPEATABLE = ("--filter", "--tags", "--test-arg")
 _SHELLS = ("bash", "zsh")
 

@@ -70,7 +70,7 @@ SECTIONS = {
         Option("--no-line", "", "Leave lines and columns out of diagnostics"),
         Option("--junit", "FILE", "Write a JUnit XML report"),
         Option("--json", "FILE", "Write events as JSON Lines; - is stdout"),
-        Option("--format", "FORMAT", "For b graph: dot, mermaid or json"),
+        Option("--format", "FORMAT", "For queries: plain, tree, json, dot or mermaid"),
         Option("-h --help", "", "Show this help"),
         Option("--version", "", "Show the version"),
     ),

@@ -41,7 +41,7 @@ class Look(NamedTuple):
         """Return `path` from the working directory, unless the way from the root is shorter."""
         if not (self.directory and os.path.isabs(path)):
             return path
-        inside = path.removeprefix(self.directory + "/")
+        inside = path.removeprefix(self.directory.rstrip("/") + "/")
         if inside != path:
             return os.path.normpath(inside)
         return min(os.path.relpath(path, self.directory), path, key=len)

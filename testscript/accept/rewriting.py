@@ -100,7 +100,9 @@ class Rewriter:
         body = self._align(pieces)
 
         kept = any(isinstance(item, Piece) for item in body)
-        if kept and len(body) == 1:
+        if not kept:
+            self.style, body = None, [*self.output]
+        elif len(body) == 1:
             return self._finish([], template, not self.newline, pieces, body)
         place = self._place_for_document()
         if place is not None and len(body) > 1 and (kept or "\n" not in written):
@@ -108,22 +110,20 @@ class Rewriter:
             return self._finish(edits, _template(body), not self.newline, pieces, body)
         if kept:
             raise UserError("it needs a here-document, for which this line leaves no clear place")
-        self.style = None
         text = "\n".join(self.output)
         edit = Edit(operand.at.offset, operand.end, _string_literal(text, written))
         return self._finish([edit], text, not self.newline, pieces, body)
 
     def _conversion(self, operand: Word, body: Sequence[Piece | str], place: int) -> list[Edit]:
         """Turn a here-string into a here-document, which goes in at `place`."""
-        written, template = self.text[operand.at.offset : operand.end], self.site.template
-        if not any(isinstance(item, Piece) for item in body):
-            self.style, body, template = None, self.output, ""
+        written = self.text[operand.at.offset : operand.end]
+        carries_expansion = HOLE in _template(body)
         marker = Marker(
             self._free_marker(("EOO", "EOE")[self.redirect.stream - 1], body), "", "", ""
         )
         if self.style:
             marker = marker._replace(introducer=self.style.introducer)
-        if HOLE in template:
+        if carries_expansion:
             if not re.fullmatch(r'"[^"\\\n]*"|\$[\w.]+', written):
                 raise UserError("its expansion still holds, but cannot move to a here-document")
             marker = marker._replace(quote='"')
@@ -137,7 +137,7 @@ class Rewriter:
         for item in body:
             if isinstance(item, str):
                 lines.append(_document_line(item, indent, expands))
-            elif HOLE in template:
+            elif carries_expansion:
                 lines.append(_document_line(written.strip('"'), indent, False))
             else:
                 lines += (_document_line(line, indent, expands) for line in item.lines)

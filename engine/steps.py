@@ -9,7 +9,7 @@ import os
 import time
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.diagnostics import Diagnostic, UserError
 from buildscript.locations import Location
@@ -18,6 +18,9 @@ from buildscript.shell.failures import Correction, Failed, Failure
 from testscript.marks import NO_MARKS
 
 from .cases import Case
+
+if TYPE_CHECKING:
+    from buildscript.shell.processes import Holding
 
 
 class Kind(Enum):
@@ -68,6 +71,8 @@ class Result(NamedTuple):
     corrections: tuple[Correction, ...] = ()
     #: For the steps that take their state from this one.
     state: Any = None
+    #: The processes that a setup left running for its group, in case its teardown never comes.
+    holdings: "tuple[Holding, ...]" = ()
     #: Files that a build step found it reads or writes, besides those it was planned with.
     more_inputs: tuple[str, ...] = ()
     more_outputs: tuple[str, ...] = ()
@@ -86,6 +91,8 @@ class Given(NamedTuple):
     ready: frozenset[str] = frozenset()
     verbosity: int = 1
     halt: Halt | None = None
+    #: When the first test of the run was about to start, by the wall clock.
+    testing_since: float | None = None
 
 
 class Step:
@@ -96,6 +103,8 @@ class Step:
     always = False
     #: Whether it is so little work that the scheduling process does it itself.
     inline = False
+    #: The line that announces a build or a clean, such as `c++ cxx{hello} -> obje{hello}`.
+    title = ""
     #: The test that it runs, if it does.
     case: Case | None = None
     marks = NO_MARKS
@@ -134,6 +143,8 @@ class BuildStep(Step):
     kind = Kind.BUILD
     #: The output root whose cache remembers this step.
     root = ""
+    #: Whether it may find more inputs as it runs. Only then is it told what is `generated`.
+    discovers = False
     #: Every file that some step of the plan can make. See `Result.needs`.
     generated: frozenset[str] = frozenset()
 
@@ -146,12 +157,16 @@ class BuildStep(Step):
         byproducts: tuple[str, ...] = (),
     ) -> None:
         super().__init__("", (), at)
-        #: The line that announces it, such as `c++ cxx{hello} -> obje{hello}`.
         self.title = title
         self.inputs = inputs
         self.outputs = outputs
         #: Files that it may leave besides, which `clean` removes.
         self.byproducts = byproducts
+
+    @property
+    def key(self) -> str:
+        """What the cache knows it by. One without is never up to date."""
+        return self.outputs[0] if self.outputs else ""
 
     def signature(self) -> Mapping[str, str]:
         """Return what the outputs depend on besides files. `--explain` names the key that changed.

@@ -61,7 +61,8 @@ class Blocks:
     def take(self, wanted: str) -> Line:
         if self.peek() is None:
             raise UserError(f"expected {wanted} instead of the end of the script", self.end)
-        return self._ahead.pop()
+        self.last = self._ahead.pop()
+        return self.last
 
     def put_back(self, line: Line) -> None:
         self._ahead.append(line)
@@ -181,7 +182,8 @@ class Blocks:
         branches, ending = [], None
         line: Line | None = first
         while line is not None:
-            assert isinstance(condition := line.head, Condition)
+            condition = line.head
+            assert isinstance(condition, Condition)
             self.check_header(line)
             body, ending = self.body() if self.braces else (self._until_end_or_else(), None)
             branches.append(Branch(condition, body))
@@ -198,7 +200,7 @@ class Blocks:
 
     def _until_end_or_else(self) -> Body:
         body = []
-        while keyword(line := self.next_inside("'end'")) != "end" and not continues_if(line):
+        while keyword(line := self.take("'end'")) != "end" and not continues_if(line):
             body.append(self.inner(line))
         self.check_unsigned(line)
         self.put_back(line)

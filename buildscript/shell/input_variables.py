@@ -7,7 +7,7 @@ from ..diagnostics import UserError
 from ..expansion import Expander
 from ..names import Name
 from ..reading import SIZE_LIMIT
-from ..values import Value
+from ..values import Value, ValueType
 from .options import parse_options
 from .spools import LIMIT, Spool
 
@@ -30,7 +30,8 @@ class InputVariable:
         if not 1 <= len(operands) <= 2:
             raise UserError(f"{command}: expected a variable name, and maybe its [attributes]")
         self.name = operands[0]
-        self.type, self.null = None, False
+        self.type: ValueType | None = None
+        self.null = False
         if len(operands) == 2:
             self._read_attributes(operands[1], expander)
         self.spool = Spool(SIZE_LIMIT if command == "set" else LIMIT)

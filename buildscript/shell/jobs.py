@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 from .deadlines import Timer
-from .processes import Processes, Worker
+from .processes import Processes, Worker, drain
 from .spawning import Changes
 from .spools import CHUNK, Spool
 
@@ -100,7 +100,7 @@ class Job:
         return self._threads[-1].start()
 
     def wait(self) -> None:
-        """Wait for the commands, not for their output to end: what they started may hold it open."""
+        """Wait for the commands, not for their output: what they started may hold that open."""
         if not self._pids and not self._exits:
             return
         poller = select.poll()
@@ -159,8 +159,7 @@ class Job:
                 if not (data := os.read(descriptor, CHUNK)):
                     return
                 self._outputs[descriptor].write(data)
-        self._owned.remove(descriptor)
-        threading.Thread(target=_discard, args=[descriptor], daemon=True).start()
+        drain(descriptor, null_device())
 
     def _descriptor(self, sink: Sink) -> int:
         if isinstance(sink, int):
@@ -201,14 +200,6 @@ def _is_file(descriptor: int) -> bool:
     except OSError:
         return False
     return True
-
-
-def _discard(descriptor: int) -> None:
-    """Keep reading, so that a server that a command left behind can go on writing."""
-    os.set_blocking(descriptor, True)
-    while os.read(descriptor, CHUNK):
-        pass
-    os.close(descriptor)
 
 
 @cache

@@ -91,7 +91,7 @@ def _start(
     shell: "Shell", stages: list[Stage], job: Job, timer: Timer, reader: Spool | None
 ) -> None:
     """Open everything first, so that a bad redirect anywhere starts nothing."""
-    connections = []
+    connections: list[tuple[int, Sink, Sink]] = []
     piped = None
     for stage in stages:
         try:
@@ -163,8 +163,8 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
     command = stage.command
     stream = command.streams[number]
     if stream is None:
-        if shell.output is not None:
-            return shell.output
+        if shell.outputs is not None:
+            return shell.outputs[number - 1]
         if number == 2 and shell.flavor.draft and not command.accepts(0):
             stage.unchecked = Spool()
             return stage.unchecked
@@ -175,13 +175,14 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
             case Flow.NULL:
                 return null_device()
             case Flow.PASS:
-                return shell.output if number == 2 and shell.output else number
+                return shell.outputs[1] if number == 2 and shell.outputs else number
             case Flow.TRACE:
                 return number if shell.verbosity >= 2 else null_device()
             case Flow.WRITE | Flow.APPEND as flow:
                 path = os.path.join(stage.directory, stream.text)
                 descriptor = job.own(_open(path, flow))
-                shell.cleanups.created(path, command.at)
+                if flow is Flow.WRITE or shell.flavor.draft:
+                    shell.cleanups.created(path, command.at)
                 return descriptor
     check = Check(number, stream, stage.directory, whole=shell.corrections is not None)
     stage.checks.append(check)

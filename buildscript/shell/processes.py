@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..diagnostics import UserError
 from .spawning import Changes, Environment, become_subreaper, find_program, spawn
 
 if TYPE_CHECKING:
@@ -206,6 +207,44 @@ def find_owned(
     for process in found:
         found += children.pop(process.pid, ())
     return found
+
+
+def end_held(holdings: Iterable[Holding], grace: float = GRACE) -> None:
+    """End what setups have left running."""
+    import psutil
+
+    owners = list(holdings)
+    terminate(lambda: find_owned(psutil.pids(), owners), grace)
+
+
+def end_orphaned(worker: int, spared: Iterable[Holding], grace: float) -> None:
+    """End what a worker that has died had started, but for what setups have left running."""
+    import psutil
+
+    def find() -> "list[Process]":
+        pids = psutil.pids()
+        session = []
+        for pid in pids:
+            with contextlib.suppress(OSError):
+                if os.getsid(pid) == worker and os.getpgid(pid) != worker:
+                    session.append(os.getpgid(pid))
+        held = find_owned(pids, list(spared))
+        owner = Holding(worker_token(worker), tuple(session))
+        return [process for process in find_owned(pids, [owner]) if process not in held]
+
+    terminate(find, grace)
+
+
+def drain(descriptor: int, null: int) -> None:
+    """Keep reading a pipe, so that a server that a command left behind can go on writing.
+
+    A process does this, which belongs to no scope and ends with the pipe, since we may end sooner.
+    """
+    os.set_blocking(descriptor, True)
+    environment = Environment({}, VARIABLE)
+    with contextlib.suppress(UserError):
+        cat = find_program("cat", "/", {"PATH": os.defpath})
+        spawn(cat, ["cat"], "/", environment.block(":drain"), (descriptor, null, null), True)
 
 
 def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None:

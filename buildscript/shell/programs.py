@@ -20,6 +20,6 @@ def capture(arguments: Sequence[str], directory: str, halt: Halt | None) -> tupl
         job.wait()
     finally:
         job.close()
-    text = output.read().decode(errors="surrogateescape")
+    text = output.text()
     output.close()
     return job.statuses[0] or 0, text

@@ -52,8 +52,8 @@ class _Jump(Exception):
 class Shell(InnerContext):
     """The state of one running scope. Recipes and tests each add their special variables."""
 
-    #: Where output without a redirect goes. If None, there must not be any.
-    output: Spool | None = None
+    #: Where stdout and stderr go without a redirect. If None, they must stay empty.
+    outputs: tuple[Spool, Spool] | None = None
     #: If a list, mismatched output is noted in it instead of being a failure.
     corrections: list[Correction] | None = None
     verbosity = 1

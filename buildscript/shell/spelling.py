@@ -16,7 +16,7 @@ def _command(command: Command) -> str:
     from shlex import quote
 
     words = [] if command.settings is None else ["env", *map(quote, command.settings), "--"]
-    words += map(quote, command.arguments)
+    words += map(quote, [command.arguments[0].removeprefix("^"), *command.arguments[1:]])
     words += filter(None, (_stream(stream) for stream in command.streams if stream))
     return " ".join(words)
 

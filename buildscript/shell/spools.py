@@ -70,6 +70,13 @@ class Spool:
     def excerpt(self) -> Excerpt:
         return Excerpt(bytes(self._data[:SHOWN]), self.size)
 
+    def text(self) -> str:
+        """Return what was kept, for the user to read."""
+        lost = self.size - self.limit
+        return self.read().decode(errors="surrogateescape") + f"\n[{lost} more bytes]\n" * (
+            lost > 0
+        )
+
     def close(self) -> None:
         if self._file is not None:
             self._file.close()

@@ -8,7 +8,6 @@ from buildscript.context import InnerContext
 from buildscript.diagnostics import UserError
 from buildscript.locations import Location
 from buildscript.names import Name, Names, join_pair
-from buildscript.shell.tree import Body
 from buildscript.targets import TargetName, TargetType, join_extension
 from buildscript.types import STRING
 from buildscript.values import Value, ValueType
@@ -20,11 +19,26 @@ if TYPE_CHECKING:
     from ..rules.rule import Rule
 
 
-class Recipe(NamedTuple):
-    """A script between `{{` and `}}`. `text` is its source, and `diag` its name for the display."""
+class Outline(NamedTuple):
+    """What the result of a recipe can depend on, which is known without running it."""
 
-    body: Body
-    text: str
+    checksum: str
+    variables: tuple[str, ...]
+    #: The programs that it names, literally or as `$variable`.
+    programs: tuple[str, ...]
+    #: Whether it reads the environment, or the variables of other targets and scopes.
+    probes: bool
+    #: The `depdb` commands that it has.
+    depdb: frozenset[str]
+
+
+class Recipe(NamedTuple):
+    """The script from `start` to `end`, between `{{` and `}}`. `diag` names it for the display."""
+
+    start: Location
+    end: int
+    syntax: str
+    outline: Outline
     diag: str | None
     at: Location
 

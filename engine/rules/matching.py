@@ -1,6 +1,6 @@
 """Giving each target a rule, which is what puts it and its edges into the graph."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import pairwise
 
 from buildscript.diagnostics import UserError
@@ -29,10 +29,13 @@ def match(target: Target, at: Location | None = None) -> Rule:
     return target.rule
 
 
-def match_all(workspace: Workspace, goals: Iterable[Target]) -> list[Target]:
+def match_all(
+    workspace: Workspace, goals: Iterable[Target], known: Container[object] = ()
+) -> list[Target]:
     """Match the goals and all that they need. Return those, each after what it needs.
 
-    A post hoc prerequisite is not needed by its target, but joins the goals.
+    A post hoc prerequisite is not needed by its target, but joins the goals. Targets that are
+    `known` from an earlier call are left out, with what they need.
     """
     import networkx
 
@@ -45,7 +48,7 @@ def match_all(workspace: Workspace, goals: Iterable[Target]) -> list[Target]:
         while pending:
             if isinstance(item := pending.pop(), Target):
                 order[item] = len(order)
-            elif (target := item.target) not in entered:
+            elif (target := item.target) not in entered and target not in known:
                 entered.add(target)
                 match(target, item.at)
                 roots += (
@@ -55,7 +58,7 @@ def match_all(workspace: Workspace, goals: Iterable[Target]) -> list[Target]:
                 pending += [target, *reversed(needs)]
 
     for target, position in order.items():
-        if any(order[needed] >= position for needed in graph.adj[target]):
+        if any(order.get(needed, -1) >= position for needed in graph.adj[target]):
             raise _cycle([edge[0] for edge in networkx.find_cycle(graph, target)])
     return list(order)
 

@@ -25,6 +25,8 @@ class Rule:
 
     #: What a `[rule_hint=...]` calls it, in whole or up to a dot.
     name = ""
+    #: Whether its targets have to be built, rather than being there already.
+    makes_files = True
 
     def matches(self, target: Target) -> bool:
         raise NotImplementedError
@@ -96,6 +98,8 @@ class MakeDirectory(BuildStep):
 
 class SourceRule(Rule):
     """The last resort: a file that is already there."""
+
+    makes_files = False
 
     def matches(self, target: Target) -> bool:
         return True

@@ -19,6 +19,7 @@ class PreprocessingStep(ToolStep):
     Its `command` ends in `-o OUTPUT`, the action, `-x LANGUAGE` and the source.
     """
 
+    discovers = True
     #: The generated headers that are made before it. Only those that it includes are inputs.
     awaited: frozenset[str] = frozenset()
 

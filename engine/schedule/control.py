@@ -1,0 +1,9 @@
+"""How whoever started a run can stop it, also from a signal handler."""
+
+
+class Control:
+    def __init__(self) -> None:
+        #: How many times the run has been told to stop.
+        self.interrupts = 0
+        #: The failures so far, which count towards `--max-fail`.
+        self.failures = 0

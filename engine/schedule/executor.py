@@ -1,0 +1,24 @@
+"""The interface of the places where steps run."""
+
+from ..steps import Given, Result, Step
+
+
+class Executor:
+    """Runs the steps that it is handed. Which and when is for the runner to say."""
+
+    def has_room(self, step: Step) -> bool:
+        raise NotImplementedError
+
+    def submit(self, step: Step, given: Given) -> None:
+        raise NotImplementedError
+
+    def wait(self, seconds: float) -> list[tuple[Step, Result]]:
+        """Return the steps that have ended, having waited at most this long for one."""
+        raise NotImplementedError
+
+    def interrupt(self, at_once: bool) -> None:
+        """Cut short the running steps, whose results still come from `wait`."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError

@@ -1,0 +1,261 @@
+"""The doit runner that takes steps from doit's dispatcher to an executor, and reports on them."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from doit.control import TaskDispatcher
+from doit.runner import Runner
+from doit.task import Task
+
+from buildscript.diagnostics import UserError
+from buildscript.shell.failures import Failed, Failure
+
+from ..cache import Cache
+from ..events import Finished, Listener, Slow, Started
+from ..options import Options
+from ..steps import BuildStep, Given, Kind, Outcome, Result, Step, failed, failure_of
+from .control import Control
+from .executor import Executor
+from .freshness import Freshness
+from .queue import ReadyQueue
+
+#: Seconds after which a test that is still running is named.
+SLOW = 60.0
+
+_TICK = 0.1
+
+
+class Dispatcher(TaskDispatcher):  # type: ignore[misc]
+    def also_dispatch(self, task: Task) -> None:
+        """Take on another task, and those that it depends on."""
+        self.tasks[task.name] = task
+        self.generator = self._dispatcher_generator([task.name])
+
+
+class StepRunner(Runner):  # type: ignore[misc]
+    """Tasks are named by number, since the names of steps may hold `=` and `*`."""
+
+    def __init__(
+        self, options: Options, cache: Cache, executor: Executor, emit: Listener, control: Control
+    ) -> None:
+        super().__init__(Freshness(cache, options.directory), reporter=None, continue_=True)
+        self._options = options
+        self._executor = executor
+        self._emit = emit
+        self._control = control
+        self._interrupts_passed_on = 0
+        self._steps: dict[str, Step] = {}
+        self._tasks: dict[str, Task] = {}
+        self._makers: dict[str, BuildStep] = {}
+        self._nodes: dict[Step, Any] = {}
+        self._states: dict[str, Any] = {}
+        self._made: set[str] = set()
+        self._reasons: dict[Step, str] = {}
+        #: The running steps, with when each started, in nanoseconds by the wall clock.
+        self._running: dict[Step, int] = {}
+        self._slow: set[Step] = set()
+        self._given: tuple[tuple[str, ...], Given] | None = None
+        self._testing_since: float | None = None
+
+    def run_steps(
+        self,
+        steps: Sequence[Step],
+        spares: Sequence[Step],
+        priorities: Mapping[Step, tuple[float, int]],
+    ) -> None:
+        """Run `steps`, and those of `spares` that turn out to be needed."""
+        self._queue = ReadyQueue(priorities)
+        self._make_tasks([*steps, *spares])
+        tasks = {task.name: task for task in self._tasks.values()}
+        self.run_tasks(Dispatcher(tasks, {}, [self._tasks[step.name].name for step in steps]))
+
+    def run_tasks(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
+        self._collect(None)
+        while True:
+            self._pass_on_interrupts()
+            self._launch()
+            if self._running:
+                for step, result in self._executor.wait(_TICK):
+                    self._end(step, result)
+                self._name_slow_tests()
+            elif self._nodes:
+                self._break_cycle()
+            else:
+                return
+
+    def _make_tasks(self, steps: Sequence[Step]) -> None:
+        tasks = self._tasks
+        for number, step in enumerate(steps):
+            tasks[step.name] = task = Task(str(number), None)
+            task.task_dep = [tasks[name].name for name in step.after]
+            self._steps[task.name] = step
+            if isinstance(step, BuildStep):
+                self._makers.update(dict.fromkeys(step.outputs, step))
+
+    # From the dispatcher to the executor.
+
+    def _collect(self, finished: Any) -> None:
+        """Tell doit of a finished node, and queue all that it then has ready."""
+        try:
+            node = self._dispatcher.generator.send(finished)
+            while node != "hold on":
+                step = self._steps[node.task.name]
+                if node.task is self._tasks[step.name]:
+                    self._nodes[step] = node
+                elif step in self._nodes:
+                    self._nodes[step].bad_deps += node.bad_deps  # It stood for late needs.
+                if step in self._nodes:
+                    self._queue.push(step)
+                node = next(self._dispatcher.generator)
+        except StopIteration:
+            pass
+
+    def _launch(self) -> None:
+        queue = self._queue
+        while (step := queue.peek()) is not None:
+            troubled = self._stopping or bool(self._nodes[step].bad_deps)
+            here = step.inline or step.kind is Kind.GATE or self._options.dry_run
+            if not (here or troubled or self._executor.has_room(step)):
+                return
+            queue.pop()
+            if troubled:
+                self._give_up(step)
+            elif not isinstance(step, BuildStep) or self._is_due(step):
+                self._start(step, here)
+
+    @property
+    def _stopping(self) -> bool:
+        limit = self._options.max_fail
+        return bool(self._control.interrupts) or (
+            limit is not None and self._control.failures >= limit
+        )
+
+    def _give_up(self, step: Step) -> None:
+        if step.always:
+            self._finish(step, step.run(self._given_to(step)._replace(troubled=True)))
+        else:
+            reason = "the run was stopped" if self._stopping else "something that it needs failed"
+            self._finish(step, Result(Outcome.NOT_RUN, reason=reason))
+
+    def _is_due(self, step: BuildStep) -> bool:
+        """Whether a build step is to start. If not, it has been finished, or put off."""
+        if step in self._reasons or not step.key:
+            return True
+        task = self._tasks[step.name]
+        found = self.dep_manager.register(task, step)
+        if step.discovers and self._put_off(step, found):
+            return False
+        try:
+            reason = self.dep_manager.why_stale(task, step, self._options.explain)
+        except (Failed, UserError, OSError, RecursionError) as error:
+            self._finish(step, failed(failure_of(error, step.at)))
+            return False
+        if reason is None:
+            self._finish(step, Result(Outcome.CACHED))
+            return False
+        self._reasons[step] = reason
+        return True
+
+    def _start(self, step: Step, here: bool) -> None:
+        if self._options.dry_run:
+            if isinstance(step, BuildStep):
+                self.dep_manager.pretend_changed(step.outputs)
+            return self._finish(step, Result(Outcome.SKIPPED, reason="dry run"))
+        if step.kind is Kind.GATE:
+            return self._finish(step, Result())
+        given = self._given_to(step)
+        self._emit(Started(step))
+        if here:
+            started = time.time_ns()
+            return self._conclude(step, step.run(given), started)
+        self._running[step] = time.time_ns()
+        self._queue.started(step)
+        return self._executor.submit(step, given)
+
+    def _given_to(self, step: Step) -> Given:
+        verbosity = self._options.verbosity
+        if isinstance(step, BuildStep):
+            return Given(ready=frozenset(self._made if step.discovers else ()), verbosity=verbosity)
+        if self._given is None or self._given[0] != step.sources:
+            self._testing_since = self._testing_since or time.time()
+            states = tuple(map(self._states.get, step.sources))
+            given = Given(states, verbosity=verbosity, testing_since=self._testing_since)
+            self._given = step.sources, given
+        return self._given[1]
+
+    # From the executor back to the dispatcher.
+
+    def _end(self, step: Step, result: Result) -> None:
+        self._queue.ended(step)
+        self._conclude(step, result, self._running.pop(step))
+
+    def _conclude(self, step: Step, result: Result, started: int) -> None:
+        if isinstance(step, BuildStep):
+            if result.needs:
+                if not self._put_off(step, result.needs):
+                    self._queue.push(step)
+                return
+            task = self._tasks[step.name]
+            if step.key and result.outcome.lets_others_run:
+                self.dep_manager.remember(task, step, result, started)
+            elif step.key:
+                self.dep_manager.remove_success(task)
+            if self._options.explain:
+                result = result._replace(reason=self._reasons.get(step, "it makes no file"))
+        self._finish(step, result)
+
+    def _finish(self, step: Step, result: Result) -> None:
+        node = self._nodes.pop(step)
+        if result.state is not None:
+            self._states[step.name] = result.state
+        if step.kind is Kind.TEARDOWN:
+            for name in step.sources:
+                self._states.pop(name, None)
+        if not result.outcome.lets_others_run:
+            node.run_status = "failure"
+            self._control.failures += result.outcome.is_failure
+        else:
+            node.run_status = "successful"
+            if isinstance(step, BuildStep):
+                self._made.update(step.outputs)
+        if step.kind is not Kind.GATE:
+            self._emit(Finished(step, result))
+        self._collect(node)
+
+    def _put_off(self, step: Step, paths: Iterable[str]) -> bool:
+        """Have a step wait for those of the files it turns out to read that are yet to be made."""
+        makers = {self._makers[p] for p in paths if p in self._makers and p not in self._made}
+        makers.discard(step)
+        if not makers:
+            return False
+        task = Task(str(len(self._steps)), None)
+        task.task_dep = [self._tasks[maker.name].name for maker in makers]
+        self._steps[task.name] = step
+        self._dispatcher.also_dispatch(task)
+        self._collect(None)
+        return True
+
+    def _break_cycle(self) -> None:
+        """Nothing can run, so some step waits for a file that is made from its own output."""
+        step = next(iter(self._nodes))
+        error = UserError(
+            f"dependency cycle: {step.name} reads a file that is made from it", step.at
+        )
+        self.dep_manager.remove_success(self._tasks[step.name])
+        self._finish(step, failed(Failure(error.diagnostic)))
+
+    def _pass_on_interrupts(self) -> None:
+        if self._interrupts_passed_on < (count := self._control.interrupts):
+            self._interrupts_passed_on = count
+            self._executor.interrupt(at_once=count > 1)
+
+    def _name_slow_tests(self) -> None:
+        now = time.time_ns()
+        for step, started in self._running.items():  # The oldest comes first.
+            if (seconds := (now - started) / 1e9) < SLOW:
+                return
+            if step.kind is not Kind.BUILD and step not in self._slow:
+                self._slow.add(step)
+                self._emit(Slow(step, seconds))

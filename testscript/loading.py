@@ -1,0 +1,89 @@
+"""From a testscript's file to its tree, in the right dialect."""
+
+import os
+import re
+from collections.abc import Sequence
+
+from buildscript.context import Context
+from buildscript.diagnostics import UserError, Warn
+from buildscript.locations import Location, Source
+from buildscript.shell.grammar import parse_lines
+from buildscript.shell.tree import Assignment, Line
+
+from .directives import Directives
+from .structure import Structure
+from .tree import Dialect, Script
+
+_SYNTAX = "testscript.syntax"
+_FIRST_LINE = re.compile(r"(?:[ \t]*+(?:#.*+)?\n)*+[ \t]*testscript\.syntax[ \t]*=[ \t]*draft\b")
+
+
+def script_id(path: str) -> str:
+    """Return the id of a script's outermost group."""
+    name = os.path.basename(path)
+    return "" if name == "testscript" else os.path.splitext(name)[0]
+
+
+def dialect_named(name: str) -> Dialect:
+    try:
+        return Dialect(name)
+    except ValueError:
+        raise UserError(f"{_SYNTAX} must be 1, 2 or draft, not '{name}'") from None
+
+
+def load_script(source: Source, dialect: Dialect | None, context: Context, warn: Warn) -> Script:
+    """Parse a script and what it includes. Its own first line can overrule `dialect`."""
+    if _FIRST_LINE.match(source.text):
+        dialect = Dialect.DRAFT
+    try:
+        return _load(source, dialect, context, warn)
+    except UserError as error:
+        for other in Dialect:
+            if other is not dialect and _accepts(source, other, context):
+                how = (
+                    f"set {_SYNTAX} = {other.value} in the buildfile, or in the script's first line"
+                )
+                raise error.note(f"the script is valid in {other}: {how}") from None
+        raise
+
+
+def _accepts(source: Source, dialect: Dialect, context: Context) -> bool:
+    try:
+        _load(source, dialect, context, lambda _: None, insist=True)
+    except UserError:
+        return False
+    return True
+
+
+def _load(
+    source: Source, dialect: Dialect | None, context: Context, warn: Warn, insist: bool = False
+) -> Script:
+    lines: Sequence[Line] = parse_lines(source, (dialect or Dialect.ONE).flavor)
+    if chosen := _own_dialect(lines):
+        lines = lines[1:]
+        if not insist:
+            if dialect is Dialect.DRAFT and chosen is not Dialect.DRAFT:
+                lines = parse_lines(source, chosen.flavor)[1:]
+            dialect = chosen
+    if dialect is None:
+        has_groups = any(getattr(line.head, "text", None) == "{{" for line in lines)
+        dialect = Dialect.TWO if has_groups else Dialect.ONE
+
+    directives = Directives(source, dialect, context, warn)
+    end = Location(source, len(source.text))
+    structure = Structure(directives.expand(lines), end, dialect, directives.inclusions)
+    group = structure.outermost(script_id(source.path))
+    return Script(group, dialect, tuple(directives.inclusions))
+
+
+def _own_dialect(lines: Sequence[Line]) -> Dialect | None:
+    match lines[:1]:
+        case [Line(head=Assignment() as first, ending=ending)] if first.name.literal == _SYNTAX:
+            words = first.value.words
+            if first.operator != "=" or len(words) != 1 or not words[0].literal or ending:
+                raise UserError(f"expected {_SYNTAX} = 1, 2 or draft", first.at)
+            try:
+                return dialect_named(words[0].literal)
+            except UserError as error:
+                raise error.locate(words[0].at) from None
+    return None

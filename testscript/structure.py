@@ -1,0 +1,218 @@
+"""Nesting the lines of a testscript into groups and tests, by the rules of its dialect."""
+
+from collections.abc import Iterable, Mapping
+
+from buildscript.diagnostics import UserError
+from buildscript.locations import Location, Source
+from buildscript.shell.blocks import Blocks, keyword, only_assigns
+from buildscript.shell.tree import (
+    Assignment,
+    Condition,
+    Description,
+    If,
+    Line,
+    Operator,
+    Statement,
+)
+
+from .descriptions import read_heading
+from .directives import SEAM, Inclusion
+from .tree import Choice, Dialect, Group, Heading, Interlude, Member, Test
+
+_UNDESCRIBED = Heading()
+
+
+class _Contents:
+    """What a group holds so far."""
+
+    def __init__(self) -> None:
+        self.setup: list[Statement] = []
+        self.members: list[Member] = []
+        self.teardown: list[Statement] = []
+        #: Each id, and where it was given.
+        self.ids: dict[str, Location] = {}
+        #: Whether it holds something that, in the draft, a test cannot.
+        self.needs_group = False
+
+
+class Structure(Blocks):
+    def __init__(
+        self,
+        lines: Iterable[Line],
+        end: Location,
+        dialect: Dialect,
+        inclusions: Mapping[Source, Inclusion],
+    ) -> None:
+        super().__init__(lines, end, braces=dialect is Dialect.TWO)
+        self._dialect = dialect
+        self._inclusions = inclusions
+
+    def next_inside(self, wanted: str) -> Line:
+        while keyword(line := self.take(wanted)) == SEAM:
+            pass
+        return line
+
+    def out_of_place(self, line: Line) -> UserError:
+        if keyword(line) == SEAM:
+            return UserError("expected a command: a file cannot start or end here", line.at)
+        if keyword(line) in ("}", "}}") and not self.depth:
+            return UserError(f"this '{keyword(line)}' closes no scope", line.at)
+        return super().out_of_place(line)
+
+    def outermost(self, id: str) -> Group:
+        contents = _Contents()
+        while self.peek():
+            if keyword(line := self.take("a line")) != SEAM:
+                self._add(contents, line)
+        self.finish()
+        start = Location(self.end.source, 0)
+        return self._group(Heading(id), contents, start, self.end)
+
+    # What stands directly in a group.
+
+    def _add(self, contents: _Contents, line: Line) -> None:
+        descriptions = []
+        while isinstance(line.head, Description):
+            self.check_unsigned(line)
+            descriptions.append(line.head)
+            line = self.take("a test or a group after the description")
+        heading = read_heading(descriptions) if descriptions else _UNDESCRIBED
+
+        word = keyword(line)
+        if word in ("{", "{{"):
+            self._check_order(contents, line)
+            contents.members.append(self._scope(self._named(contents, heading, line), line))
+            contents.needs_group = True
+        elif word.startswith("if") and not line.sign and self._scope_follows():
+            self._check_order(contents, line)
+            contents.members.append(self._choice(self._named(contents, heading, line), line))
+            contents.needs_group = True
+        else:
+            self._add_statements(contents, heading, line)
+
+    def _add_statements(self, contents: _Contents, heading: Heading, first: Line) -> None:
+        """Add what starts with a command or an assignment: a test, a setup or a teardown."""
+        statement, ending = self.statement(first)
+        lines, body = [first], [statement]
+        draft = self._dialect is Dialect.DRAFT
+        if first.sign and ending is not None and not draft:
+            raise UserError(
+                "a setup or teardown command cannot be continued or described", ending.at
+            )
+        while isinstance(ending, Operator):
+            lines.append(line := self.take("another line after ';'"))
+            if not draft:
+                self.check_unsigned(line)
+            statement, ending = self.statement(line)
+            body.append(statement)
+
+        signed = first.sign and all(line.sign for line in lines)
+        if signed or (len(body) == 1 and only_assigns((statement,))):
+            if heading.at or ending:
+                raise UserError("only a test or a group can have a description", first.at)
+            for line, statement in zip(lines, body, strict=True):
+                self._add_preparation(contents, line, statement)
+            return
+
+        if isinstance(ending, Description):
+            if heading.at:
+                raise UserError("this test already has a description before it", ending.at)
+            heading = read_heading([ending])
+        contents.needs_group |= heading.at is not None
+        self._check_order(contents, first)
+        heading, end = self._named(contents, heading, first), self.last.at
+        if self.braces and isinstance(statement, If) and len(body) == 1 and ending is None:
+            conditions = tuple(branch.condition for branch in statement.branches)
+            tests = tuple(Test(heading, b.body, first.at, end) for b in statement.branches)
+            contents.members.append(Choice(conditions, tests, first.at))
+        else:
+            contents.members.append(Test(heading, tuple(body), first.at, end))
+
+    def _add_preparation(self, contents: _Contents, line: Line, statement: Statement) -> None:
+        contents.needs_group |= bool(line.sign)
+        started = bool(contents.members or contents.teardown)
+        if line.sign == "+" and started:
+            raise UserError("a setup command must come before the tests and the teardown", line.at)
+        if line.sign != "-" and not started:
+            contents.setup.append(statement)
+        elif self._dialect is Dialect.DRAFT and not line.sign and not contents.teardown:
+            contents.members.append(Interlude((statement,), line.at))
+        else:
+            contents.teardown.append(statement)
+
+    def _check_order(self, contents: _Contents, line: Line) -> None:
+        if contents.teardown:
+            error = UserError("a test or a group cannot follow the teardown", line.at)
+            raise error.note("the teardown starts here", contents.teardown[0].at)
+
+    def _named(self, contents: _Contents, heading: Heading, line: Line) -> Heading:
+        """Derive an id if none is given, and see that it is the only one of its name."""
+        at = heading.at if heading.id and heading.at else line.at
+        if not heading.id:
+            derived = f"{self._inclusions[at.source].prefix}{at.line}"
+            heading = Heading(derived) if heading is _UNDESCRIBED else heading._replace(id=derived)
+        if heading.id in contents.ids:
+            error = UserError(f"the id '{heading.id}' is used twice", at)
+            raise error.note("it is first used here", contents.ids[heading.id])
+        contents.ids[heading.id] = at
+        return heading
+
+    # Scopes in braces.
+
+    def _scope_follows(self) -> bool:
+        word = keyword(self.peek())
+        return word == "{{" or (word == "{" and not self.braces)
+
+    def _choice(self, heading: Heading, first: Line) -> Choice:
+        conditions, scopes = [], []
+        line: Line | None = first
+        while line is not None:
+            condition = line.head
+            assert isinstance(condition, Condition)
+            self.check_header(line)
+            if not self._scope_follows():
+                found = self.take(f"a scope after '{condition.keyword}'")
+                raise UserError(f"expected a scope after '{condition.keyword}'", found.at)
+            conditions.append(condition)
+            scopes.append(self._scope(heading, self.take("a scope")))
+            line = self.next_branch(condition)
+        return Choice(tuple(conditions), tuple(scopes), first.at)
+
+    def _scope(self, heading: Heading, opening: Line) -> Test | Group:
+        opener = keyword(opening)
+        closer = "}" * len(opener)
+        if opener == "{{" and self._dialect is Dialect.ONE:
+            raise UserError("'{{' belongs to syntax 2; in syntax 1, a group is in '{'", opening.at)
+        self.check_unsigned(opening)
+        self.check_bare(opening)
+        self.descend(opening)
+        is_test = self.braces and opener == "{"
+        contents = _Contents()
+        while keyword(line := self.next_inside(f"'{closer}'")) != closer:
+            if is_test:
+                contents.setup.append(self.inner(line))
+            else:
+                self._add(contents, line)
+        self.check_unsigned(line)
+        self.check_bare(line)
+        self.depth -= 1
+
+        if is_test or (opener == "{" and self._is_one_test(contents)):
+            inner = (m.body for m in contents.members if isinstance(m, Test | Interlude))
+            body = (*contents.setup, *(statement for part in inner for statement in part))
+            return Test(heading, body, opening.at, line.at)
+        return self._group(heading, contents, opening.at, line.at)
+
+    def _is_one_test(self, contents: _Contents) -> bool:
+        """Whether a `{ }` of syntax 1 or of the draft is a test, rather than a group."""
+        if self._dialect is Dialect.DRAFT:
+            return not contents.needs_group
+        match contents.members:
+            case [Test(heading=Heading(at=None))] if not contents.teardown:
+                return all(isinstance(statement, Assignment) for statement in contents.setup)
+        return False
+
+    @staticmethod
+    def _group(heading: Heading, contents: _Contents, at: Location, end: Location) -> Group:
+        setup, teardown = tuple(contents.setup), tuple(contents.teardown)
+        return Group(heading, setup, tuple(contents.members), teardown, at, end)

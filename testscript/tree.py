@@ -1,0 +1,80 @@
+"""A testscript as a tree of scopes, which is the same in every dialect."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from buildscript.locations import Location, Source
+from buildscript.shell.flavors import DRAFT, TESTSCRIPT, Flavor
+from buildscript.shell.tree import Body, Condition
+from buildscript.syntax.node import Node
+
+from .marks import NO_MARKS, Marks
+
+
+class Dialect(Enum):
+    """The values are those of the `testscript.syntax` variable."""
+
+    ONE = "1"
+    TWO = "2"
+    DRAFT = "draft"
+
+    @property
+    def flavor(self) -> Flavor:
+        return DRAFT if self is Dialect.DRAFT else TESTSCRIPT
+
+    def __str__(self) -> str:
+        return "the draft dialect" if self is Dialect.DRAFT else f"syntax {self.value}"
+
+
+class Heading(NamedTuple):
+    """What a description says. `at` is where it starts, and is None if there is none."""
+
+    id: str = ""
+    summary: str = ""
+    tags: frozenset[str] = frozenset()
+    marks: Marks = NO_MARKS
+    at: Location | None = None
+
+
+class Test(Node):
+    """`at` is its first line, and `end` its last."""
+
+    heading: Heading
+    body: Body
+    at: Location
+    end: Location
+
+
+class Group(Node):
+    heading: Heading
+    setup: Body
+    members: tuple["Member", ...]
+    teardown: Body
+    at: Location
+    end: Location
+
+
+class Choice(Node):
+    """Alternatives of one scope, each with its condition, which runs in the group around them."""
+
+    conditions: tuple[Condition, ...]
+    scopes: tuple[Test | Group, ...]
+    at: Location
+
+
+class Interlude(Node):
+    """Assignments between tests, which hold for the tests after them. Only the draft has these."""
+
+    body: Body
+    at: Location
+
+
+Member = Test | Group | Choice | Interlude
+
+
+class Script(NamedTuple):
+    """`sources` are the script's own file, and then each that it includes."""
+
+    group: Group
+    dialect: Dialect
+    sources: tuple[Source, ...]

@@ -22,6 +22,8 @@ def run(arguments: Sequence[str]) -> int:
         directory = _working_directory()
         request = parse_arguments(arguments, directory)
         settings = request.settings._replace(program=_program())
+        if "-" in (settings.json, settings.junit):
+            _reserve_stdout()
         return _carry_out(request._replace(settings=settings))
     except UserError as error:
         sys.stderr.write(diagnostic_text(error.diagnostic, settings.look(directory, sys.stderr)))
@@ -80,6 +82,12 @@ def _perform(request: Request) -> int:
     if early:
         session.interrupt(early[0])
     return reporters.exit_status(session.run().status)
+
+
+def _reserve_stdout() -> None:
+    """Keep stdout for a report: what tests pass through goes to stderr instead."""
+    sys.stdout = open(os.dup(1), "w", encoding="utf-8")  # noqa: SIM115
+    os.dup2(2, 1)
 
 
 def _stop_watching() -> None:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from buildscript.diagnostics import Diagnostic
 
 from ..events import Event, Finished, Notice
-from ..options import Options
 from ..steps import Outcome
 from .failures import failure_in, failure_lines, leak_warning, title_of
 from .text import Look, visible, visible_lines
@@ -18,13 +17,10 @@ _MOST = 10
 
 
 class Annotations:
-    def __init__(
-        self, write: Callable[[str], None], rerun: Sequence[str], options: Options
-    ) -> None:
+    def __init__(self, write: Callable[[str], None], look: Look, rerun: Sequence[str]) -> None:
         self._write = write
         self._rerun = rerun
-        self._options = options
-        self._look = Look(options.directory)
+        self._look = look
         self._workspace = Look(os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or "."))
         self._left = {"error": _MOST, "warning": _MOST}
 
@@ -35,7 +31,7 @@ class Annotations:
             case Finished(step, result):
                 if result.outcome.is_failure or result.outcome is Outcome.FLAKY:
                     diagnostic = failure_in(step, result).diagnostic
-                    if result.outcome is Outcome.FLAKY and not self._options.fail_flaky:
+                    if result.outcome is Outcome.FLAKY:
                         diagnostic = diagnostic._replace(severity="warning")
                     title = f"{title_of(step)}: {result.outcome.value}"
                     lines = failure_lines(step, result, self._look, self._rerun)

@@ -8,7 +8,7 @@ from ..events import Event, Finished, Notice, Planned, Printed, Slow, Started, S
 from ..options import Options
 from ..steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_lines
-from .failures import failure_lines, leak_warning, output_lines, rerun_command, title_of
+from .failures import failure_lines, leak_warning, output_lines, rerun_command, retried, title_of
 from .outlets import Outlet
 from .settings import Settings, is_terminal
 from .tally import WORDS, Tally, totals
@@ -119,15 +119,13 @@ class Console:
 
     def _finished(self, step: Step, result: Result) -> list[str]:
         outcome, look = result.outcome, self._look
-        explained = outcome.is_failure or (
-            outcome is Outcome.FLAKY and (not self._quiet or self._options.fail_flaky)
-        )
+        explained = outcome.is_failure or (outcome is Outcome.FLAKY and not self._quiet)
         if outcome in _RECALLED and (step.kind is Kind.TEST or outcome.is_failure):
             self._recalled[outcome].append(self._verdict(step, result))
 
         lines = []
-        if not self._quiet and (headline := self._headline(step, result)):
-            lines += headline
+        if not self._quiet:
+            lines += self._headline(step, result)
         for command in result.commands:
             lines += (look.paint(line, Ink.DIM) for line in visible_lines(command))
         if explained:
@@ -165,9 +163,9 @@ class Console:
         outcome = result.outcome
         label, _, ink = WORDS[outcome]
         ran = outcome not in (Outcome.SKIPPED, Outcome.CACHED, Outcome.NOT_RUN)
-        remark = result.reason if outcome in (Outcome.SKIPPED, Outcome.XFAILED) or not ran else ""
-        if result.earlier:
-            remark = f"try {len(result.earlier) + 1}"
+        remark = result.reason if step.kind is Kind.TEST else ""
+        if not remark and (failures := retried(result)):
+            remark = f"try {len(failures) + 1}"
         line = self._status(label, ink, _duration(result.seconds) if ran else "-", title_of(step))
         return f"{line} {self._look.paint(f'({visible(remark)})', Ink.DIM)}" if remark else line
 

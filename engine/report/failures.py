@@ -7,7 +7,7 @@ from buildscript.diagnostics import Diagnostic, Note
 from buildscript.shell.failures import Excerpt, Failure
 
 from ..options import Options
-from ..steps import Result, Step
+from ..steps import Outcome, Result, Step
 from .diagnostics import diagnostic_lines
 from .text import Ink, Look, counted, decoded, shell_line, visible, visible_lines
 
@@ -49,6 +49,11 @@ def failure_in(step: Step, result: Result) -> Failure:
     if result.earlier:
         return result.earlier[0]
     return Failure(Diagnostic("error", result.reason or result.outcome.value, step.at))
+
+
+def retried(result: Result) -> tuple[Failure, ...]:
+    """Return the failures that led to another try, which one that was expected does not."""
+    return () if result.outcome is Outcome.XFAILED else result.earlier
 
 
 def leak_warning(step: Step, result: Result) -> Diagnostic:

@@ -9,11 +9,14 @@ from buildscript.locations import Location
 from ..events import Event, Finished, Notice, Summary
 from ..steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_text
-from .failures import failure_in, failure_lines, title_of
+from .failures import failure_in, failure_lines, retried, title_of
 from .outlets import Outlet
 from .text import Look, escaped
 
 Record = dict[str, object]
+
+#: The other kinds of step are how we happen to run a script, and matter only if they go wrong.
+_ALWAYS = (Kind.TEST, Kind.BUILD)
 
 
 class JsonLines:
@@ -27,7 +30,7 @@ class JsonLines:
             case Finished(step, result):
                 for warning in result.warnings:
                     self._write("diagnostic", self._diagnostic(warning))
-                if step.kind is not Kind.GATE or result.outcome.is_failure:
+                if step.kind in _ALWAYS or result.outcome.is_failure or result.leaks:
                     self._write(step.kind.value, self._step(step, result))
             case Notice(diagnostic):
                 self._write("diagnostic", self._diagnostic(diagnostic))
@@ -55,7 +58,7 @@ class JsonLines:
             "seconds": round(result.seconds, 6),
             **self._place(step.at),
             "reason": _unicode(result.reason) or None,
-            "retries": len(result.earlier),
+            "retries": len(retried(result)),
             "leaks": [_unicode(command) for command in result.leaks],
             "failure": failure,
         }

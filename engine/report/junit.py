@@ -10,10 +10,9 @@ from buildscript.locations import Location
 from buildscript.shell.failures import Failure
 
 from ..events import Event, Finished, Notice, Summary
-from ..options import Options
 from ..steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_text
-from .failures import failure_in, failure_lines, leak_warning, title_of
+from .failures import failure_in, failure_lines, leak_warning, retried, title_of
 from .outlets import Outlet
 from .text import Look, visible, visible_lines
 
@@ -22,11 +21,10 @@ _OTHER = "bdoit"
 
 
 class JUnit:
-    def __init__(self, outlet: Outlet, look: Look, rerun: Sequence[str], options: Options) -> None:
+    def __init__(self, outlet: Outlet, look: Look, rerun: Sequence[str]) -> None:
         self._outlet = outlet
         self._look = look
         self._rerun = rerun
-        self._fail_flaky = options.fail_flaky
         self._timestamp = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
         self._suites: dict[str, list[Element]] = {}
         if outlet.is_file:
@@ -55,13 +53,13 @@ class JUnit:
         test, outcome = step.case, result.outcome
         target = test.name.removesuffix(f"@{test.id_path}") if test else step.name
         case = self._add_case(target, step.name, step.at, result.seconds)
-        if outcome.is_failure or (outcome is Outcome.FLAKY and self._fail_flaky):
+        if outcome.is_failure:
             self._explain(case, "failure", step, result, failure_in(step, result))
         elif outcome not in (Outcome.PASSED, Outcome.FLAKY):
             tag = "error" if outcome is Outcome.INTERRUPTED else "skipped"
             message = visible(result.reason or outcome.value)
             SubElement(case, tag, message=message, type=outcome.value)
-        for failure in result.earlier:
+        for failure in retried(result):
             tag = "flakyFailure" if outcome is Outcome.FLAKY else "rerunFailure"
             self._explain(case, tag, step, result, failure)
         warnings = [*result.warnings, *([leak_warning(step, result)] if result.leaks else [])]

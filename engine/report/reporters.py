@@ -36,7 +36,7 @@ class Reporters:
         if settings.junit is not None:
             from .junit import JUnit
 
-            self._reports.append(JUnit(self._open(settings.junit), look, rerun, options))
+            self._reports.append(JUnit(self._open(settings.junit), look, rerun))
         if settings.json is not None:
             from .json_lines import JsonLines
 
@@ -47,7 +47,7 @@ class Reporters:
         if os.environ.get("GITHUB_ACTIONS") == "true":
             from .annotations import Annotations
 
-            self._reports.append(Annotations(self._console.write, rerun, options))
+            self._reports.append(Annotations(self._console.write, look, rerun))
 
     def _open(self, path: str) -> Outlet:
         if path == "-":

@@ -13,7 +13,7 @@ from buildscript.types import DIR_PATH, NAME, PATH
 from buildscript.values import NULL, Value, untyped
 
 from ..model.scopes import Project, Scope, normalize
-from ..model.targets import Target
+from ..model.targets import Prerequisite, Target
 from ..model.workspace import as_variable, not_imported
 from . import assignments, evaluation, goals, projects
 from .layout import forwarded, roots_at
@@ -94,6 +94,9 @@ def _import_now(
     if optional and name.type not in scope.target_types():
         return ()
     parts = identify(name, scope.target_types())
+    for rule in scope.project.rules:
+        if installed := rule.find(Prerequisite(parts, scope, at, project=name.project)):
+            return installed.as_names()
     if (program := scope.workspace.find_program(parts, scope, at)) is None:
         if optional:
             return ()

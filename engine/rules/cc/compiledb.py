@@ -23,8 +23,13 @@ _STDOUT = "-"
 Entry = dict[str, Any]
 
 
-def write_compile_databases(workspace: Workspace, steps: Iterable[Step]) -> None:
-    """Put the compiles of a plan into the databases that their projects ask for."""
+def write_compile_databases(
+    workspace: Workspace, steps: Iterable[Step], dry_run: bool = False
+) -> None:
+    """Put the compiles of a plan into the databases that their projects ask for.
+
+    A dry run writes only the one that goes to stdout.
+    """
     by_project: dict[Project, list[CompileStep]] = {}
     for step in steps:
         if isinstance(step, CompileStep):
@@ -43,7 +48,7 @@ def write_compile_databases(workspace: Workspace, steps: Iterable[Step]) -> None
     for path, entries in files.items():
         if path == _STDOUT:
             workspace.print(_text(filter(None, entries.values())).rstrip("\n"))
-        else:
+        elif not dry_run:
             _update(path, entries)
 
 

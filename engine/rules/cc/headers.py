@@ -20,6 +20,7 @@ class PreprocessingStep(ToolStep):
     """
 
     discovers = True
+    discovers = True
     #: The generated headers that are made before it. Only those that it includes are inputs.
     awaited: frozenset[str] = frozenset()
 

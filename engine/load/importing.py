@@ -9,7 +9,7 @@ from buildscript.diagnostics import UserError, suggestion
 from buildscript.locations import Location
 from buildscript.names import Name, Names, pairs
 from buildscript.targets import CORE_TYPES, identify
-from buildscript.types import DIR_PATH, NAME, PATH
+from buildscript.types import DIR_PATH, NAME, PATH, type_named
 from buildscript.values import NULL, Value, untyped
 
 from ..model.scopes import Project, Scope, normalize
@@ -40,7 +40,9 @@ def perform(evaluator: "Evaluator", definition: Definition) -> None:
         raise UserError(f"expected =, += or =+ instead of '{definition.operator}'")
 
     own = {key: attributes.pop(key) for key in _ATTRIBUTES if key in attributes}
-    own |= _checked(plain.attributes(definition.value.attributes))
+    of_value = plain.attributes(definition.value.attributes)
+    kind = next(filter(None, map(type_named, of_value)), None)
+    own |= _checked({key: value for key, value in of_value.items() if not type_named(key)})
     variable = assignments.variable_name(scope, link._replace(attributes=()))
     if attributes:
         assignments.declare(scope, variable, attributes)
@@ -56,7 +58,10 @@ def perform(evaluator: "Evaluator", definition: Definition) -> None:
         else:
             found += _import_now(scope, name, definition, own)
     missing = definition.keyword == "import?" and not found
-    assignments.store(scope, variable, definition.operator, NULL if missing else untyped(found))
+    value = NULL if missing else untyped(found)
+    assignments.store(
+        scope, variable, definition.operator, value.converted(kind) if kind else value
+    )
 
 
 def _checked(attributes: dict[str, Value | None]) -> dict[str, Value | None]:
@@ -89,21 +94,17 @@ def _import_now(
     found = import_target(scope, name, at, optional)
     if name.project is None or found != (name,):
         return found
-    if "rule_hint" in attributes and not optional:
-        return found
     if optional and name.type not in scope.target_types():
         return ()
     parts = identify(name, scope.target_types())
-    for rule in scope.project.rules:
-        if installed := rule.find(Prerequisite(parts, scope, at, project=name.project)):
-            return installed.as_names()
-    if (program := scope.workspace.find_program(parts, scope, at)) is None:
+    installed = scope.workspace.find_installed(Prerequisite(parts, scope, at, None, name.project))
+    if installed is None:
         if optional:
             return ()
         raise not_imported(name.project, parts)
-    if "metadata" in attributes:
-        _read_metadata(scope, program, name.project)
-    return program.as_names()
+    if "metadata" in attributes and parts.type.is_a("exe"):
+        _read_metadata(scope, installed, name.project)
+    return installed.as_names()
 
 
 def _configured(scope: Scope, variable: str) -> str | None:
@@ -126,7 +127,8 @@ def _configured_target(scope: Scope, name: Name, at: Location) -> Target | None:
         if path := _configured(scope, variable):
             workspace, parts = scope.workspace, identify(name, scope.target_types())
             if "/" not in path and parts.type.is_a("exe"):
-                target = workspace.find_program(parts._replace(stem=path, extension=""), scope, at)
+                program = parts._replace(stem=path, extension="")
+                target = workspace.find_installed(Prerequisite(program, scope, at))
             elif os.path.isfile(os.path.join(workspace.directory, path)):
                 target = workspace.enter_file(parts.type, path, scope, at)
             else:
@@ -156,7 +158,9 @@ def _named(project: Project, name: str) -> Project | None:
     if project.name.lower() == name.lower():
         return project
     out_root = project.subprojects.get(name)
-    return (out_root and projects.find_scope(project.scope.workspace, out_root).project) or None
+    if out_root is None:
+        return None
+    return projects.find_scope(project.scope.workspace, out_root).project
 
 
 def _run_stub(scope: Scope, exporter: Project, name: Name, at: Location, optional: bool) -> Names:

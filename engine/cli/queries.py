@@ -12,7 +12,9 @@ from ..model.targets import Target, relative
 from ..options import NothingSelected, Options, UsageError
 from ..report.text import visible
 from ..rules.matching import match_all
-from ..select import Chosen
+from ..rules.testing.discovery import tested_targets
+from ..select import Chosen, Selection
+from ..select.dependencies import Dependencies
 from ..select.listing import distinct, listed, tree_lines
 from ..select.pictures import FORMATS, Picture, records
 from ..session import Session
@@ -37,6 +39,7 @@ class _Inquiry:
 
     def load(self, options: Options, taken: int = 0) -> tuple[Session, list[Target]]:
         """Load what the words name, but for the first few, which are `taken`."""
+        Selection(options.criteria)  # A malformed one is refused before anything is loaded.
         self.session = Session(options._replace(buildspec=self.words[taken:]), self._hear)
         return self.session, [goal for action in self.session.load() for goal in action.goals]
 
@@ -107,7 +110,7 @@ def _picture(inquiry: _Inquiry, required: bool) -> Picture:
     else:
         match_all(workspace, goals)
         tests = Chosen([], narrowed=False)
-    picture = query(workspace, expression, tests)
+    picture = query(Dependencies(workspace, tested_targets(goals)), expression, tests)
     if not picture.targets and not tests.narrowed and not criteria.allow_empty:
         raise NothingSelected("no target matches the selection")
     return picture
@@ -127,7 +130,7 @@ def _why(inquiry: _Inquiry) -> Iterable[str]:
     match_all(workspace, goals)
     links = [
         (name, at and relative(at.path, workspace.directory), at and at.line)
-        for name, at in why(workspace, *inquiry.words[:2])
+        for name, at in why(Dependencies(workspace, tested_targets(goals)), *inquiry.words[:2])
     ]
     if inquiry.format == "json":
         keys = ("name", "file", "line")

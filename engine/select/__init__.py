@@ -84,14 +84,18 @@ class Selection:
             from .config_test import ConfigTest
 
             sieves.append(ConfigTest(workspace, targets, alone=self._expression is None))
+        if self._expression is not None or self._criteria.since is not None:
+            from .dependencies import Dependencies
+
+            dependencies = Dependencies(workspace, targets)
         if self._expression is not None:
             from .filters import Filter
 
-            sieves.append(Filter(self._expression, workspace, targets))
+            sieves.append(Filter(self._expression, dependencies, targets))
         if self._criteria.since is not None:
             from .since import Since
 
-            sieves.append(Since(self._criteria.since, workspace, targets))
+            sieves.append(Since(self._criteria.since, dependencies, targets))
         if self._criteria.last_failed:
             from .last_failed import LastFailed
 

@@ -7,55 +7,75 @@ from typing import Any
 
 import networkx
 
+from buildscript.locations import Location
+
 from ..model.scopes import Project
 from ..model.targets import Target
 from ..model.workspace import Workspace
+from ..rules.testing.contexts import ScriptView, named_program
+from ..rules.testing.discovery import match_needs, scripts_of
 
 #: A target, or the path of a file that is none but that the last build read, such as a header.
 Input = Target | str
 
 
 class Dependencies:
-    """The workspace's graph without its tests, and with what the last build found it reads.
+    """The targets of the workspace's graph, with all that they and their tests are known to read.
 
-    Those edges stay out of the workspace's own graph, where they would decide what gets built.
+    The further edges stay out of the workspace's own graph, where they would decide what is built.
+    Those of `tested` targets go to their scripts and programs, and others to the headers that the
+    last build found.
     """
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, tested: list[Target]) -> None:
         self.workspace = workspace
-        self.targets = [node for node in workspace.graph if isinstance(node, Target)]
+        self._tested = tested
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        return [node for node in self.graph if isinstance(node, Target)]
 
     @cached_property
     def graph(self) -> "networkx.DiGraph[Input]":
+        edges = self._edges  # This matches more targets, so it comes first.
+        targets = [node for node in self.workspace.graph if isinstance(node, Target)]
         graph: networkx.DiGraph[Input] = networkx.DiGraph()
-        graph.add_nodes_from(self.targets)
-        graph.add_edges_from(self._declared())
-        files = {t.path: t for t in self.workspace.targets() if t.path}
-        for target in self.targets:
-            for path in self.discovered(target):
-                if (needed := files.get(path, path)) is not target:
-                    graph.add_edge(target, needed)
+        graph.add_nodes_from(targets)
+        graph.add_edges_from((target, needed, {"at": at}) for target, needed, at in edges)
+        files = {target.path: target for target in targets if target.path}
+        for path, target in files.items():
+            if target.rule and target.rule.makes_files:
+                root = target.project.outermost.out_root
+                read = self.workspace.cache.discovered_inputs(root, path)
+                graph.add_edges_from((target, files.get(each, each)) for each in read)
         return graph
 
     @cached_property
     def packages(self) -> "networkx.DiGraph[Project]":
         graph: networkx.DiGraph[Project] = networkx.DiGraph()
         graph.add_nodes_from(project.package for project in self.workspace.projects)
-        package = {target: target.project.package for target in self.targets}
-        graph.add_edges_from({(package[a], package[b]) for a, b, _ in self._declared()})
+        graph.add_edges_from({(a.project.package, b.project.package) for a, b, _ in self._edges})
         return graph
 
-    def discovered(self, target: Target) -> list[str]:
-        if target.path is None:
-            return []
-        root = target.project.outermost.out_root
-        return self.workspace.cache.discovered_inputs(root, target.path)
+    @cached_property
+    def _edges(self) -> list[tuple[Target, Target, Location | None]]:
+        edges = [
+            (target, needed, target.at)
+            for target in self._tested
+            for needed in _test_needs(target)
+            if needed is not target
+        ]
+        for target, adjacent in self.workspace.graph.adjacency():
+            if isinstance(target, Target):
+                edges += ((target, needed, edge["at"]) for needed, edge in adjacent.items())
+        return edges
 
-    def _declared(self) -> Iterable[tuple[Target, Target, dict[str, Any]]]:
-        adjacent = self.workspace.graph.adj
-        for target in self.targets:
-            for needed, edge in adjacent[target].items():
-                yield target, needed, edge
+
+def _test_needs(target: Target) -> tuple[Target, ...]:
+    scripts = scripts_of(target)
+    programs = [ScriptView(target, script).program_target() for script in scripts]
+    programs = programs or [named_program(target.lookup("test"), target)]
+    return match_needs(target, [*scripts, *programs])
 
 
 def needs(graph: "networkx.DiGraph[Any]", nodes: Iterable[Any]) -> set[Any]:

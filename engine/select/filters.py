@@ -7,7 +7,6 @@ from buildscript.locations import Location, Source
 
 from ..cases import Found
 from ..model.targets import Target
-from ..model.workspace import Workspace
 from ..options import Criteria
 from . import Sieve
 from .dependencies import Dependencies, dependents, needs
@@ -16,9 +15,8 @@ from .hints import near_ids
 from .logic import Formula, Verdict, all_of, any_of, atoms, holds, judge
 from .lookup import packages_named, packages_or_inputs, unmatched
 from .matchers import CONTAINS, Matcher, plain_matcher
-from .scripts import first_tags
 from .tag_globs import TagGlob, parse_tag_glob
-from .traits import binaries_of, binary_ids_of, kind_of, platform_of
+from .traits import binaries_of, binary_ids_of, first_tags, kind_of, platform_of
 
 Atom = Predicate | TagGlob | bool
 _Meaning = Callable[[Target], Verdict[Found]]
@@ -44,11 +42,13 @@ def is_about_tests(atom: Atom) -> bool:
 class Filter(Sieve):
     """An expression over `targets`. A matcher that names none of what there is, is an error."""
 
-    def __init__(self, expression: Formula, workspace: Workspace, targets: list[Target]) -> None:
+    def __init__(
+        self, expression: Formula, dependencies: Dependencies, targets: list[Target]
+    ) -> None:
         self._expression = expression
-        self._workspace = workspace
+        self._workspace = dependencies.workspace
         self._targets = targets
-        self._dependencies = Dependencies(workspace)
+        self._dependencies = dependencies
         self._meanings = {id(atom): self._meaning(atom) for atom in atoms(expression)}
         self._verdicts: dict[Target, Verdict[Found]] = {}
 

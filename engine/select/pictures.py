@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from ..model.targets import Target
 from ..report.text import visible
-from ..rules.rule import SourceRule
-from .traits import package_of
+from .traits import is_source, package_of
 
 
 class Picture(NamedTuple):
@@ -39,7 +38,7 @@ def _dot(picture: Picture) -> Iterator[str]:
         yield f"  subgraph cluster_{number} {{"
         yield f"    label={quoted(package)};"
         for target in targets:
-            look = " [shape=note, fillcolor=white]" if isinstance(target.rule, SourceRule) else ""
+            look = " [shape=note, fillcolor=white]" if is_source(target) else ""
             yield f"    {quoted(target.name)}{look};"
         yield "  }"
     yield from (f"  {quoted(a.name)} -> {quoted(b.name)};" for a, b in picture.edges)

@@ -6,26 +6,25 @@ from functools import cache
 
 from buildscript.diagnostics import UserError
 from buildscript.reading import read_source
+from testscript.directories import MARKER
 
 from ..cases import Found, Suite
 from ..model.scopes import Project
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..rules.rule import SourceRule
+from ..rules.cc.target_types import HEADERS, OBJECTS
+from ..rules.testing.discovery import scripts_of
 from . import Sieve, git
 from .dependencies import Dependencies, Input, dependents
-from .scripts import scripts_of
-
-_HEADERS = ("h", "hxx", "ixx", "txx")
-_COMPILED = ("c", "cxx")
+from .traits import is_source
 
 
 class Since(Sieve):
-    def __init__(self, revision: str, workspace: Workspace, targets: list[Target]) -> None:
+    def __init__(self, revision: str, dependencies: Dependencies, targets: list[Target]) -> None:
         self.excuse = f"none is affected by changes since {revision}"
-        self._workspace = workspace
-        self._dependencies = Dependencies(workspace)
-        self._changes = _Changes(revision, workspace, targets)
+        self._workspace = dependencies.workspace
+        self._dependencies = dependencies
+        self._changes = _Changes(revision, self._workspace, targets)
         self._by_package: dict[Project, list[Target]] = {}
         for target in self._dependencies.targets:
             self._by_package.setdefault(target.project.package, []).append(target)
@@ -66,16 +65,16 @@ class Since(Sieve):
             # That a directory lists a file does not say which tests read it.
             if _is_script(node) or any(_uses(user) for user in graph.pred[node]):
                 self._unexplained -= changed & {self._changes.real(path)}
-            if isinstance(node, str) or node.type.is_a(*_HEADERS):
+            if isinstance(node, str) or node.type.is_a(*HEADERS):
                 with_headers.update(filter(None, map(self._changes.package_around, changed)))
         for package in dependents(self._dependencies.packages, with_headers):
             yield from filter(self._has_unknown_headers, self._by_package.get(package, ()))
 
     def _has_unknown_headers(self, target: Target) -> bool:
-        """Whether it is compiled from sources that no build has read as they are now."""
-        needed = self._dependencies.graph.adj[target]
-        if not any(isinstance(n, Target) and n.type.is_a(*_COMPILED) for n in needed):
+        """Whether it is an object of sources that no build has read as they are now."""
+        if not target.type.is_a(*OBJECTS):
             return False
+        needed = self._dependencies.graph.adj[target]
         root = target.project.outermost.out_root
         if not target.path or target.path not in self._workspace.cache.section(root, "builds"):
             return True
@@ -89,7 +88,8 @@ class Since(Sieve):
         """Yield the targets that changed buildfiles and manifests have a say in."""
         files: set[str] = set()
         roots: set[str] = set()
-        for path, scopes in self._workspace.buildfiles.items():
+        manifests = {f"{p.src_root}manifest": [p.scope] for p in self._workspace.projects}
+        for path, scopes in (manifests | self._workspace.buildfiles).items():
             if changed := self._changes.touching(path):
                 files.add(path)
                 self._unexplained -= changed & {self._changes.real(path)}
@@ -146,11 +146,14 @@ class _Changes:
         """Leave out what builds and tests made, for those who do not have git ignore it."""
         if not untracked:
             return
-        made = {t.path for t in workspace.targets() if t.path and t.rule and not _is_source(t)}
+        made: set[str] = set()
         for root in {project.outermost.out_root for project in workspace.projects}:
             made.update(workspace.cache.section(root, "builds"))
+        for target in workspace.targets():
+            if target.rule and (step := target.rule.step(target)):
+                made.update(step.outputs, step.byproducts)
         made = {self.real(path) for path in made}
-        is_scratch = cache(lambda directory: os.path.exists(f"{directory}/.buildignore"))
+        is_scratch = cache(lambda directory: os.path.exists(f"{directory}/{MARKER}"))
         for path in untracked:
             if path not in made and not any(map(is_scratch, _outwards(os.path.dirname(path)))):
                 yield path
@@ -162,12 +165,8 @@ def _outwards(path: str) -> Iterator[str]:
         path = path.rpartition("/")[0]
 
 
-def _is_source(target: Target) -> bool:
-    return isinstance(target.rule, SourceRule)
-
-
 def _is_script(node: Input) -> bool:
-    return isinstance(node, Target) and node.type.is_a("testscript", "test")
+    return isinstance(node, Target) and node.type.is_a("testscript")
 
 
 def _uses(target: Input) -> bool:
@@ -175,7 +174,7 @@ def _uses(target: Input) -> bool:
 
 
 def _may_include(script: Target) -> bool:
-    if script.path is None or not _is_source(script):
+    if script.path is None or not is_source(script):
         return True
     try:
         return ".include" in read_source(script.path, lambda warning: None).text

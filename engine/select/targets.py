@@ -9,7 +9,6 @@ from buildscript.diagnostics import UserError
 from buildscript.locations import Location, Source
 
 from ..model.targets import Target, relative
-from ..model.workspace import Workspace
 from . import Chosen
 from .dependencies import Dependencies, Input, needs
 from .filters import Filter
@@ -19,13 +18,12 @@ from .matchers import GLOB, parse_matcher
 from .pictures import Picture
 
 
-def query(workspace: Workspace, expression: Formula, tests: Chosen) -> Picture:
+def query(dependencies: Dependencies, expression: Formula, tests: Chosen) -> Picture:
     """Return the targets that the expression selects; one with `tests`, if it selects any of them.
 
     If other criteria have narrowed the tests, only what those need is considered.
     """
-    dependencies = Dependencies(workspace)
-    sieve = Filter(expression, workspace, dependencies.targets)
+    sieve = Filter(expression, dependencies, dependencies.targets)
     tested = {test.target for test in tests.found}
     verdicts = zip(tests.found, sieve.keeps(tests.found), strict=True)
     selected = {test.target for test, kept in verdicts if kept}
@@ -42,10 +40,9 @@ def query(workspace: Workspace, expression: Formula, tests: Chosen) -> Picture:
     return Picture(targets, edges)
 
 
-def why(workspace: Workspace, first: str, last: str) -> list[tuple[str, Location | None]]:
+def why(dependencies: Dependencies, first: str, last: str) -> list[tuple[str, Location | None]]:
     """Return a shortest chain of prerequisites: each name, with the line that asks for it."""
-    dependencies = Dependencies(workspace)
-    graph = dependencies.graph
+    graph, workspace = dependencies.graph, dependencies.workspace
     sources, goals = _named(first, dependencies), _named(last, dependencies)
     if not (chain := _shortest(graph, sources, goals)):
         backwards = bool(_shortest(graph, goals, sources))

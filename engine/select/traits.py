@@ -3,6 +3,8 @@
 from buildscript.diagnostics import UserError
 
 from ..model.targets import Target
+from ..rules.testing.discovery import scripts_of
+from ..rules.testing.settings import tags_of
 
 PLATFORMS = ("host", "target")
 
@@ -49,6 +51,16 @@ def platform_of(target: Target) -> str:
         message = f"test.platform of {target.name} is '{platform}' instead of host or target"
         raise UserError(message, target.at)
     return platform
+
+
+def is_source(target: Target) -> bool:
+    """Whether it is a file that is simply there, rather than one that a rule makes."""
+    return target.path is not None and not (target.rule and target.rule.makes_files)
+
+
+def first_tags(target: Target) -> set[frozenset[str]]:
+    """Return the sets of tags that the chains of a target's tests can start with."""
+    return {tags_of(target, script) for script in scripts_of(target)} or {tags_of(target)}
 
 
 def _directory_in_package(target: Target) -> str:

@@ -7,6 +7,9 @@ import sys
 
 def main() -> int | None:
     """Do what the command line asks, and end the process."""
+    if sys.getfilesystemencoding() != "utf-8" and "utf8" not in sys._xoptions:
+        # Scripts are Unicode under any locale, and so must be the paths and arguments in them.
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # Nearly all that we allocate lives to the end, so the usual rate of collection is wasted.
     gc.set_threshold(200_000, 20, 100)
     sys.setrecursionlimit(10_000)

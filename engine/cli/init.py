@@ -20,7 +20,7 @@ _SCRIPT = """\
 testscript.syntax = 2
 
 # The program under test. $* below stands for it.
-test = {program}
+{variables}
 
 # A test is a command, and what it must do. This one must {expectation}.
 : {name}
@@ -111,8 +111,10 @@ def _script(command: Sequence[str], directory: str) -> str:
         hint = "start a file named testscript with a line such as: $src_base/hello World >'Hello'"
         message = f"{shell_line([*command, option])} {trouble}, so it would make no passing test"
         raise UserError(message, None, [hint])
+    program, *options = (_spelled(word, directory) for word in command)
     return _SCRIPT.format(
-        program=" ".join(_spelled(word, directory) for word in command),
+        variables=f"test = {program}"
+        + (f"\ntest.options = {' '.join(options)}" if options else ""),
         expectation=f"exit with status {status}" if status else "succeed",
         name=option.lstrip("-"),
         command=f"$* {option} >- 2>-" + (f" == {status}" if status else ""),

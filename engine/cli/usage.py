@@ -89,7 +89,7 @@ LISTED = tuple(option for options in SECTIONS.values() for option in options)
 _INTRODUCTION = """\
 Build and test a project from its buildfiles and testscripts.
 
-Usage: b [OPTION...] [NAME=VALUE...] [test|update|clean] [TARGET...] [-- TEXT...]
+Usage: b [OPTION...] [NAME=VALUE...] [COMMAND] [TARGET...] [-- TEXT...]
 
   b init ./hello                 Write a first test for a program
   b                              Build this directory

@@ -87,7 +87,9 @@ class Console:
             case Planned(operation, steps):
                 self._planned(operation, steps)
             case Slow(step, seconds) if not self._quiet:
-                self._show([self._status("SLOW", Ink.DOUBTFUL, f">{seconds:.0f}s", step.name)])
+                self._show(
+                    [self._status("SLOW", Ink.DOUBTFUL, f">{seconds:.0f}s", self._name(step))]
+                )
             case Summary():
                 if self._live:
                     self._live.stop()
@@ -166,12 +168,20 @@ class Console:
         remark = result.reason if step.kind is Kind.TEST else ""
         if not remark and (failures := retried(result)):
             remark = f"try {len(failures) + 1}"
-        line = self._status(label, ink, _duration(result.seconds) if ran else "-", title_of(step))
+        line = self._status(label, ink, _duration(result.seconds) if ran else "-", self._name(step))
         return f"{line} {self._look.paint(f'({visible(remark)})', Ink.DIM)}" if remark else line
+
+    def _name(self, step: Step) -> str:
+        """Return a step's name, with the id path standing out from the target that many share."""
+        name, look = title_of(step), self._look
+        if not (look.color and step.case and step.case.id_path):
+            return visible(name)
+        target = step.case.name.removesuffix(step.case.id_path)
+        return look.paint(visible(target), Ink.DIM) + visible(name.removeprefix(target))
 
     def _status(self, label: str, ink: Ink, seconds: str, text: str) -> str:
         clock = f"[{seconds:>7}] " if seconds else ""
-        return f"{self._look.paint(f'{label:>8}', ink)} {clock}{visible(text)}"
+        return f"{self._look.paint(f'{label:>8}', ink)} {clock}{text}"
 
     def _summary(self, summary: Summary) -> list[str]:
         look, builds = self._look, self._tally.builds

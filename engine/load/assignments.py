@@ -1,5 +1,6 @@
 """Assigning variables, on a scope, a target, a prerequisite or a pattern of targets."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 
 from buildscript.assignment import assign, combine
@@ -164,12 +165,13 @@ def assign_on_pattern(scope: Scope, statement: Assignment, pattern: NamePattern)
         raise UserError("what a pattern adds to a variable cannot have a type", statement.value.at)
     value = assign(expander, None, "=", statement.value, kind if operator == "=" else None)
     variables = scope.patterns.setdefault(name, [])
-    variables.insert(0, PatternVariable(pattern, operator, value))
-    variables.sort(key=_precedence, reverse=True)
+    rank = _precedence(pattern)
+    position = bisect_left(variables, True, key=lambda other: _precedence(other.pattern) <= rank)
+    variables.insert(position, PatternVariable(pattern, operator, value))
 
 
-def _precedence(variable: PatternVariable) -> tuple[bool, int, str]:
-    """Regexes go first and then the longer wildcards; among equals, the latest stays in front."""
-    if variable.pattern.kind is Pattern.REGEX:
+def _precedence(pattern: NamePattern) -> tuple[bool, int, str]:
+    """Regexes go first and then the longer wildcards; among equals, the latest goes in front."""
+    if pattern.kind is Pattern.REGEX:
         return True, 0, ""
-    return False, len(variable.pattern.text), variable.pattern.text
+    return False, len(pattern.text), pattern.text

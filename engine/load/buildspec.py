@@ -17,8 +17,10 @@ from .spelling import quote
 OPERATIONS = ("update", "test", "clean", "noop", "configure", "disfigure")
 
 _META_OPERATIONS = ("perform", "noop", "configure", "disfigure")
-_UNSUPPORTED = ("install", "uninstall", "dist", "create", "info")
-_UNSUPPORTED += ("update-for-test", "update-for-install")
+_UNSUPPORTED = (
+    *("install", "uninstall", "dist", "create", "info"),
+    *("update-for-test", "update-for-install"),
+)
 _KNOWN = ("perform", *OPERATIONS, *_UNSUPPORTED)
 
 

@@ -70,11 +70,9 @@ def _read(project: Project, path: str) -> dict[str, Value]:
 
 def _disfigures(pattern: str, name: str) -> bool:
     """`*` is one component, `**` is any number, and `config.a**` is `config.a` too."""
-    prefix, stars, suffix = (
-        re.split(r"(\*\*?)", pattern, maxsplit=1) if "*" in pattern else ("",) * 3
-    )
-    if not stars:
+    if "*" not in pattern:
         return name == pattern
+    prefix, stars, suffix = re.split(r"(\*\*?)", pattern, maxsplit=1)
     part = ".+" if stars == "**" else "[^.]+"
     middle = part if prefix.endswith(".") else rf"(\.{part})?"
     return re.fullmatch(re.escape(prefix) + middle + re.escape(suffix), name) is not None

@@ -14,7 +14,7 @@ from buildscript.types import STRING
 from ..model.scopes import Scope
 from ..model.targets import PatternRule, Prerequisite, Target
 from ..model.variables import NamePattern
-from . import assignments, importing, projects
+from . import assignments, projects
 from .patterns import read_pattern, split_regex
 from .recipes import read_recipes
 
@@ -224,16 +224,20 @@ def _chain(evaluator: "Evaluator", first: Link, heads: list[Head], links: list[L
         _mark_declared(evaluator, chained, heads[0].at)
         heads, hint = list(_needed(evaluator, link)), None
         for head in heads:
-            name, out = head.name, head.out
-            if name.project is not None and link is links[-1]:
-                found = list(pairs(importing.import_target(scope, name, head.at)))
-            else:
-                found = [(name, out)]
-            for name, out in found:
+            for name, out in _imported(scope, head):
                 for target, gained in chained.items():
                     gained.append(prerequisite(scope, name, out, head.at))
                     target.prerequisites.append(gained[-1])
     return chained
+
+
+def _imported(scope: Scope, head: Head) -> Iterable[tuple[Name, Name | None]]:
+    """Return what a prerequisite stands for: itself, unless it names a project that is found."""
+    if head.name.project is None:
+        return [(head.name, head.out)]
+    from .importing import import_target
+
+    return pairs(import_target(scope, head.name, head.at))
 
 
 def _needed(evaluator: "Evaluator", link: Link) -> Iterator[Head]:

@@ -9,12 +9,12 @@ from buildscript.diagnostics import Diagnostic, Severity, UserError, suggestion
 from buildscript.locations import Location
 from buildscript.names import Name, pairs, texts
 from buildscript.reading import decode_source
-from buildscript.targets import TargetType, identify
+from buildscript.targets import CORE_TYPES, TargetType, identify
 from buildscript.values import EMPTY
 
 from ..model.scopes import normalize
 from ..model.targets import relative
-from . import assignments, configuration, declarations, importing, modules, projects
+from . import assignments, configuration, declarations, modules, projects
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
@@ -32,6 +32,8 @@ def define(evaluator: "Evaluator", definition: Definition) -> None:
     elif definition.keyword == "config":
         configuration.define_variable(evaluator, definition)
     else:
+        from . import importing
+
         importing.perform(evaluator, definition)
 
 
@@ -80,7 +82,7 @@ def _include(evaluator: "Evaluator", directive: Directive) -> None:
     if project.stage != "loaded":
         where = "while a project bootstraps" if project.stage == "booting" else "outside a project"
         raise UserError(f"nothing can be included {where}")
-    for name, at in _names(evaluator, directive):
+    for name, at in _names(evaluator, directive, "allow_cycle"):
         path = os.path.join(scope.src_base, name.text)
         directory, leaf = (path, "") if os.path.isdir(path) else os.path.split(path)
         out = scope.out_directory(normalize("/", directory))
@@ -177,7 +179,8 @@ def _define_type(evaluator: "Evaluator", definition: Definition) -> None:
     elif name != base_name:
         raise UserError(f"the type {base_name}{{}} cannot be brought in under another name")
     known = scope.project.target_types.get(name)
-    if known is not None and (definition.operator == ":" or known != kind):
+    # A project may shadow a core type, since it may be older than that type.
+    if known not in (None, CORE_TYPES.get(name)) and (definition.operator == ":" or known != kind):
         raise UserError(f"the target type {name}{{}} is already defined")
     scope.project.define(kind)
 

@@ -15,7 +15,7 @@ def dump_scope(scope: Scope) -> list[str]:
     lines = _variables(scope.variables)
     for name, variables in scope.patterns.items():
         for pattern, operator, value in variables:
-            text = f"~/{pattern.text}/" if pattern.regex else pattern.text
+            text = f"~{pattern.text}" if pattern.regex else pattern.text
             lines.append(f"{pattern.type.name}{{{text}}}: {_assignment(name, operator, value)}")
     for target in scope.workspace.targets():
         if target.scope is scope:
@@ -24,7 +24,8 @@ def dump_scope(scope: Scope) -> list[str]:
 
 
 def dump_target(target: Target) -> list[str]:
-    line, specific = f"{target}:", []
+    line = f"{target}:"
+    specific: list[str] = []
     for prerequisite in target.prerequisites:
         kind, directory, stem, extension = prerequisite.name
         name = Name(stem and join_extension(stem, extension or None), directory, kind.name)

@@ -136,7 +136,11 @@ class Evaluator:
 
     def _for(self, loop: For) -> None:
         name = assignments.variable_name(self.scope, loop.variable)
-        kind = self.expander.value_attributes(loop.attributes).type
+        kind, null = self.expander.value_attributes(loop.attributes)
+        if null:
+            raise UserError("the elements of a loop cannot be null")
+        if kind and (declared := self.scope.declaration(name).type) not in (None, kind):
+            raise UserError(f"the variable {name} has the type {declared}, not {kind}")
         values = self.expander.value(loop.values)
         for element in () if values.is_null else (values.type or NAMES).elements(values.data):
             element = element.converted(kind) if kind else element

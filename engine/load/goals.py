@@ -8,7 +8,7 @@ from buildscript.diagnostics import UserError, suggestion
 from buildscript.locations import Location
 from buildscript.names import Name
 from buildscript.reading import SIZE_LIMIT, decode_source
-from buildscript.targets import CORE_TYPES, TargetName, identify
+from buildscript.targets import CORE_TYPES, identify
 
 from ..model.scopes import Scope, normalize, upwards
 from ..model.targets import Prerequisite, Target, relative
@@ -123,18 +123,14 @@ def _locate_pair(workspace: Workspace, out: str, src: str) -> Scope:
 def load_target(scope: Scope, name: Name, at: Location | None, search: bool = True) -> Target:
     """Return a target in the directory of `scope`; `search` loads the nearest buildfile first."""
     workspace, project = scope.workspace, scope.project
-    parts = None
-    if name.type in ("", "dir"):
-        parts = identify(name, project.target_types)
-    if parts is not None and parts.type.is_a("dir"):
+    if name.type in ("", "dir") and identify(name, CORE_TYPES).type.is_a("dir"):
         return _load_directory_goal(scope, at, search)
     if search:
         _include_nearest(scope)
     parts = identify(name, project.target_types)._replace(directory="")
-    target = workspace.find_target(workspace.place(scope, parts))
-    target = target or workspace.search(Prerequisite(parts, scope, at))
+    target = workspace.search(Prerequisite(parts, scope, at))
     if not _is_known(target):
-        raise _unknown(scope, parts, at)
+        raise _unknown(target)
     return target
 
 
@@ -167,21 +163,21 @@ def _include_nearest(scope: Scope) -> None:
 def _is_known(target: Target) -> bool:
     """Whether a buildfile speaks of a target, or something else could account for it."""
     workspace = target.workspace
-    if target.at is not None or target.declared or not target.type.is_a("file"):
-        return target.at is not None or target.declared or target.type.is_a("fsdir")
-    if workspace.has_pattern_rules or target.type.name != "file":
-        return True  # Whether a rule can make it shows when rules are matched.
-    path = target.default_path()
+    if any(each and (each.declared or each.at) for each in (target, target.group)):
+        return True
+    if workspace.has_pattern_rules or target.type.is_a("fsdir"):
+        return True
+    if not target.type.is_a("file"):
+        return False
+    path = target.default_path(extension="")
     return os.path.exists(path) or workspace.made_elsewhere(path)
 
 
-def _unknown(scope: Scope, name: TargetName, at: Location | None) -> UserError:
-    workspace = scope.workspace
-    wanted = workspace.enter_target(workspace.place(scope, name), scope, at)
-    declared = [target for target in workspace.targets() if target.declared]
-    namesakes = [f"did you mean '{t.name}'?" for t in declared if t.stem == name.stem][:1]
-    notes = namesakes or suggestion(wanted.name, (target.name for target in declared))
-    return UserError(f"unknown target {wanted.name}", at, notes)
+def _unknown(target: Target) -> UserError:
+    declared = [other for other in target.workspace.targets() if other.declared]
+    namesakes = [f"did you mean '{other}'?" for other in declared if other.stem == target.stem]
+    notes = namesakes[:1] or suggestion(target.name, map(str, declared))
+    return UserError(f"unknown target {target}", None, notes)
 
 
 def _load_below(goal: Target) -> None:

@@ -50,6 +50,8 @@ def use(name: str, scope: Scope, at: Location) -> None:
         raise UserError(f"unknown module '{name}'", at, notes)
     project.modules.add(name)
     _record(project, name, True)
+    if name in ("config", "install"):
+        import_module(".functions", __package__)
     try:
         import_module(home, __package__).load(name, scope, at)
     except UserError as error:

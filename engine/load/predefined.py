@@ -19,6 +19,7 @@ _DECLARED = {
     **dict.fromkeys(["update", "extension"], Declared(STRING, Visibility.TARGET)),
     **dict.fromkeys(["backlink", "export.metadata"], Declared(None, Visibility.TARGET)),
     "project": Declared(PROJECT_NAME),
+    "import.build2": Declared(DIR_PATH, Visibility.GLOBAL),
     "amalgamation": Declared(DIR_PATH),
     "clean": Declared(BOOL, Visibility.TARGET),
     "include": Declared(STRING, Visibility.PREREQUISITE),

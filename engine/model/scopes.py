@@ -13,7 +13,7 @@ from buildscript.targets import CORE_TYPES, TargetType
 from buildscript.types import DIR_PATH, STRING
 from buildscript.values import Value, ValueType
 
-from .variables import Declared, Override, PatternVariable, Visibility
+from .variables import Declared, NamePattern, Override, PatternVariable, Visibility
 
 if TYPE_CHECKING:
     from ..rules.rule import Rule
@@ -241,19 +241,27 @@ class TargetLike:
 def _matching(
     variables: list[PatternVariable], subjects: "tuple[Target | TargetLike, ...]"
 ) -> Iterator[PatternVariable]:
-    """Yield the variables whose patterns match, those for the most derived type first."""
-    seen = set()
+    """Yield the variables of the best pattern for each subject: a target, and then its group."""
+    used = set()
     for subject in subjects:
-        kind: TargetType | None = subject.type
-        while kind is not None:
-            for index, variable in enumerate(variables):
-                pattern = variable.pattern
-                if pattern.type.name != kind.name or index in seen:
-                    continue
-                if pattern.matches(subject.leaf, subject.extension, subject.type):
-                    seen.add(index)
-                    yield variable
-            kind = kind.base
+        best = _best_pattern(variables, subject)
+        if best is not None and (key := (best.type.name, best.kind, best.text)) not in used:
+            used.add(key)
+            yield from (variable for variable in variables if variable.pattern[:3] == best[:3])
+
+
+def _best_pattern(
+    variables: list[PatternVariable], subject: "Target | TargetLike"
+) -> NamePattern | None:
+    """Return the first pattern that matches, trying those for the most derived type first."""
+    kind: TargetType | None = subject.type
+    while kind is not None:
+        for pattern, _, _ in variables:
+            of_type = pattern.type.name == kind.name
+            if of_type and pattern.matches(subject.leaf, subject.extension, subject.type):
+                return pattern
+        kind = kind.base
+    return None
 
 
 def normalize(base: str, directory: str) -> str:

@@ -41,13 +41,17 @@ class Override(NamedTuple):
 
 
 class NamePattern(NamedTuple):
-    """`exe{*.test}` or `exe{~/regex/}`, on the left of a declaration."""
+    """`exe{*.test}` or `exe{~/regex/}`, on the left of a declaration.
+
+    The `text` of a regex has its delimiters and its flags.
+    """
 
     type: TargetType
     kind: Pattern
     text: str
     regex: "Regex | None" = None
     with_extension: bool = False
+    ignores_case: bool = False
 
     def subject(self, stem: str, extension: str | None, kind: TargetType | None = None) -> str:
         """Return the text to match. In a type without an extension, `a.txt` is all name."""

@@ -157,8 +157,12 @@ class Workspace:
             prerequisite.target = self._search(prerequisite)
         return prerequisite.target
 
-    def find_program(self, name: TargetName, scope: Scope, at: Location | None) -> Target | None:
-        """Return the target of an `exe{}` that is installed, if there is one on PATH."""
+    def find_installed(self, prerequisite: Prerequisite) -> Target | None:
+        """Resolve an import that found no project: a rule may know it, or it may be on PATH."""
+        name, scope, at = prerequisite.name, prerequisite.scope, prerequisite.at
+        for rule in scope.project.rules:
+            if found := rule.find(prerequisite):
+                return found
         if not name.type.is_a("exe"):
             return None
         from shutil import which
@@ -177,11 +181,8 @@ class Workspace:
     def _search(self, prerequisite: Prerequisite) -> Target:
         scope, at = prerequisite.scope, prerequisite.at
         if prerequisite.project is not None:
-            for rule in scope.project.rules:
-                if installed := rule.find(prerequisite):
-                    return installed
-            if program := self.find_program(prerequisite.name, scope, at):
-                return program
+            if installed := self.find_installed(prerequisite):
+                return installed
             raise not_imported(prerequisite.project, prerequisite.name).locate(at)
 
         name = self.place(scope, prerequisite.name, prerequisite.out is not None)

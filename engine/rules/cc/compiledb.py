@@ -54,13 +54,9 @@ def write_compile_databases(
 
 def _databases(project: Project) -> Iterator[tuple[str, str, bool]]:
     """Yield the name and the path of each database, and whether it is on without a filter."""
-    outwards = [project]
-    while outwards[-1].amalgamation:
-        outwards.append(outwards[-1].amalgamation)
-    top = [each for each in outwards if "cc.core" in each.modules][-1]
     for name, path in pairs(setting(project, _VARIABLE, NAMES, ())):
-        yield *_locate(name, path, top), True
-    for each in outwards:
+        yield *_locate(name, path, project.outermost), True
+    for each in project.outwards():
         names = setting(each, f"{_VARIABLE}.name", NAMES, ())
         outer = each.amalgamation and setting(each.amalgamation, f"{_VARIABLE}.name", NAMES, ())
         for name, path in pairs(names if names != outer else ()):

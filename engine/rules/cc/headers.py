@@ -20,7 +20,6 @@ class PreprocessingStep(ToolStep):
     """
 
     discovers = True
-    discovers = True
     #: The generated headers that are made before it. Only those that it includes are inputs.
     awaited: frozenset[str] = frozenset()
 

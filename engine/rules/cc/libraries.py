@@ -135,9 +135,7 @@ def linker_options(flag: str, values: Iterable[str]) -> list[str]:
 def _internal_scope(scope: Scope, language: Language) -> Scope | None:
     """Return the scope outside which headers draw no warnings, if the project sets one."""
     project = scope.project
-    bundles = [project]
-    while (outer := bundles[0].amalgamation) and project.src_root.startswith(outer.src_root):
-        bundles.insert(0, outer)
+    bundles = [p for p in project.outwards() if project.src_root.startswith(p.src_root)][::-1]
     names = (f"{language.name}.internal.scope", "cc.internal.scope")
     places = [(project, f"config.{name}") for name in names]
     places += [(bundle, name) for bundle in bundles for name in names]

@@ -5,6 +5,7 @@ import re
 
 from buildscript.diagnostics import UserError, suggestion
 from buildscript.locations import Location
+from buildscript.names import name_of
 from buildscript.targets import FILE, TargetType
 from buildscript.triplets import TARGET_TRIPLET
 from buildscript.types import (
@@ -17,8 +18,10 @@ from buildscript.types import (
     STRING,
     STRINGS,
 )
+from buildscript.values import untyped
 
 from ...model.scopes import Project, Scope
+from ...model.workspace import Workspace
 from . import bin_module, functions
 from .compiling import CompileRule
 from .guessing import Compiler, guess_compiler, programs_named, split_launcher
@@ -73,10 +76,7 @@ def load(name: str, scope: Scope, at: Location) -> None:
         raise UserError(f"unknown module '{name}'", at, suggestion(name, _MODULES))
     for required in _MODULES[name]:
         use(required, scope, at)
-    try:
-        _initialize(name, scope.project)
-    except UserError as error:
-        raise error.locate(at) from None
+    _initialize(name, scope.project)
 
 
 def _initialize(name: str, project: Project) -> None:
@@ -191,6 +191,21 @@ def _configure_common(project: Project) -> None:
     configured(project, "cc.reprocess", BOOL)
     for part in ("", ".name", ".filter", ".filter.input", ".filter.output"):
         configured(project, f"cc.compiledb{part}", NAMES)
+    for name in ("config.cc.compiledb", "config.cc.compiledb.name"):
+        _anchor_paths(project.scope.workspace, name)
+
+
+def _anchor_paths(workspace: Workspace, variable: str) -> None:
+    """Complete the paths on the command line, so that once saved they hold wherever `b` runs."""
+    overrides = workspace.overrides.get(variable, [])
+    for index, override in enumerate(overrides):
+        names = [
+            name_of(os.path.join(workspace.directory, name.text).replace("/./", "/"))
+            if "/" in name.text
+            else name
+            for name in override.value.names
+        ]
+        overrides[index] = override._replace(value=untyped(names))
 
 
 def _configure(project: Project, language: Language) -> None:

@@ -20,7 +20,8 @@ def test_the_database_follows_the_project(c_project):
     assert outputs(database.read_text()) == ["main.o", "one.a.o", "two.a.o"]
 
     (c_project / "two.c").unlink()
-    c_project.b("exe{app}", "config.cc.compiledb=./", "config.c.poptions=-DX")
+    c_project.b("configure", "config.cc.compiledb=./", "config.c.poptions=-DX")
+    c_project.b("../exe{app}", cwd="build")
     assert outputs(database.read_text()) == ["main.o", "one.a.o"]
     source, output = str(c_project / "main.c"), str(c_project / "main.o")
     assert json.loads(database.read_text())[0] == {

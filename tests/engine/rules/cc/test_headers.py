@@ -101,3 +101,25 @@ def test_a_failed_compile_shows_why_and_leaves_nothing(c_project, files):
     assert "buildfile:2:11: error: cannot compile c{main}" in errors
     assert "gcc exited with code 1" in errors
     assert files() == before
+
+
+def test_a_group_of_generated_files_is_seen_through(c_project, status_of):
+    c_project.write(
+        {
+            "buildfile": """
+                define [see_through] pair: group
+
+                exe{app}: c{main} pair{made}
+                c.poptions += "-I$out_base"
+
+                pair{made}<h{made} c{made}>:
+                {{
+                  diag generate ($>[0])
+                  echo 'extern int made;' >$path(h{made})
+                  echo 'int made = 5;' >$path(c{made})
+                }}
+            """,
+            "main.c": "#include <made.h>\nint main (void) { return made; }\n",
+        }
+    ).b()
+    assert status_of("app") == 5

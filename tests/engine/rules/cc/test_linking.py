@@ -194,3 +194,32 @@ def test_the_sample_workspace(project, files):
     assert (project / "libcore/libcore/number.test").exists()
     project.b("clean")
     assert files() == sources
+
+
+def test_a_recipe_can_compile_and_link_by_itself(c_project, status_of):
+    recipe = """
+        ./: exe{own}
+        exe{own}: c{main} top/lib{top}
+        {{
+          diag cc $>
+          libs = ($<[1])
+          $c.path $c.mode $c.lib_poptions($libs, obje) -o $path($>) $path($<[0]) \\
+            $c.lib_rpaths($libs, exe) $c.lib_libs($libs, exe)
+        }}
+    """
+    c_project.write({**LAYERS, "buildfile": LAYERS["buildfile"].rstrip(" ") + recipe}).b("exe{own}")
+    assert status_of("own") == 23
+
+
+def test_headers_outside_the_internal_scope_draw_no_warnings(project):
+    project.write(
+        {
+            "buildfile": "using c\n./: app/\nlib{noisy}: h{noisy}\n"
+            'lib{noisy}: c.export.poptions = "-I$src_root"\n',
+            "noisy.h": "static int unused;\n",
+            "app/buildfile": "exe{app}: c{main} ../lib{noisy}\nc.coptions = -Wall -Werror\n",
+            "app/main.c": "#include <noisy.h>\nint main (void) {}\n",
+        }
+    )
+    assert "defined but not used" in project.b(status=1).stderr
+    project.b("config.c.internal.scope=base")

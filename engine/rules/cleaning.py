@@ -105,6 +105,9 @@ def _test_directories(target: Target) -> Iterator[str]:
 def forget(workspace: Workspace, goals: Sequence[Target]) -> None:
     """Remove the cache of a tree that was cleaned whole, or in which nothing built is left."""
     whole = {goal.directory for goal in goals if goal.type.is_a("dir")}
-    for root in {goal.project.outermost.out_root for goal in goals}:
+    roots = {goal.project.outermost.out_root for goal in goals}
+    # A glue buildfile pulls in projects that have caches of their own.
+    pulled = (project.outermost.out_root for project in workspace.projects)
+    for root in roots.union(root for root in pulled if root.startswith(tuple(whole))):
         if root in whole or not any(map(os.path.lexists, workspace.cache.section(root, "builds"))):
             workspace.cache.remove(root)

@@ -103,7 +103,7 @@ class Step:
     always = False
     #: Whether it is so little work that the scheduling process does it itself.
     inline = False
-    #: The line that announces a build or a clean, such as `c++ cxx{hello} -> obje{hello}`.
+    #: What to show in place of the name, such as `c++ cxx{hello} -> obje{hello}`.
     title = ""
     #: The test that it runs, if it does.
     case: Case | None = None

@@ -156,7 +156,7 @@ class Directives:
 
 
 def _seam(at: Location) -> Line:
-    return Line(Keyword(SEAM, at), "", None, at)
+    return Line(Keyword(SEAM, at), "", None, at, at)
 
 
 def _has_effects(assignment: Assignment) -> bool:

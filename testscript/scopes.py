@@ -186,7 +186,12 @@ class Scope(Shell):
 
     def clean_up(self, end: Location, marked: bool = False) -> None:
         """Perform the cleanups, and remove the directory, which must be empty by then."""
-        self.cleanups.run(self.log.append if self.verbosity >= 3 else None)
+        try:
+            self.cleanups.run(self.log.append if self.verbosity >= 3 else None)
+        except UserError as error:
+            if error.at and (error.at.path, error.at.line) != (end.path, end.line):
+                error.note("the cleanup is registered here", error.at).at = end
+            raise
         remove_empty(self.directory, end, marked)
 
 

@@ -81,7 +81,8 @@ class Structure(Blocks):
         word = keyword(line)
         if word in ("{", "{{"):
             self._check_order(contents, line)
-            contents.members.append(self._scope(self._named(contents, heading, line), line))
+            scope = self._scope(self._named(contents, heading, line), line)
+            contents.members.append(self._as_test(scope) or scope)
             contents.needs_group = True
         elif word.startswith("if") and not line.sign and self._scope_follows():
             self._check_order(contents, line)
@@ -120,13 +121,13 @@ class Structure(Blocks):
             heading = read_heading([ending])
         contents.needs_group |= heading.at is not None
         self._check_order(contents, first)
-        heading, end = self._named(contents, heading, first), self.last.at
+        heading = self._named(contents, heading, first)
         if self.braces and isinstance(statement, If) and len(body) == 1 and ending is None:
             conditions = tuple(branch.condition for branch in statement.branches)
-            tests = tuple(Test(heading, b.body, first.at, end) for b in statement.branches)
+            tests = tuple(Test(heading, b.body, first.at, b.end) for b in statement.branches)
             contents.members.append(Choice(conditions, tests, first.at))
         else:
-            contents.members.append(Test(heading, tuple(body), first.at, end))
+            contents.members.append(Test(heading, tuple(body), first.at, self.last.end))
 
     def _add_preparation(self, contents: _Contents, line: Line, statement: Statement) -> None:
         contents.needs_group |= bool(line.sign)
@@ -176,7 +177,10 @@ class Structure(Blocks):
             conditions.append(condition)
             scopes.append(self._scope(heading, self.take("a scope")))
             line = self.next_branch(condition)
-        return Choice(tuple(conditions), tuple(scopes), first.at)
+        tests = tuple(filter(None, map(self._as_test, scopes)))
+        return Choice(
+            tuple(conditions), tests if len(tests) == len(scopes) else tuple(scopes), first.at
+        )
 
     def _scope(self, heading: Heading, opening: Line) -> Test | Group:
         opener = keyword(opening)
@@ -197,22 +201,28 @@ class Structure(Blocks):
         self.check_bare(line)
         self.depth -= 1
 
-        if is_test or (opener == "{" and self._is_one_test(contents)):
-            inner = (m.body for m in contents.members if isinstance(m, Test | Interlude))
-            body = (*contents.setup, *(statement for part in inner for statement in part))
-            return Test(heading, body, opening.at, line.at)
-        return self._group(heading, contents, opening.at, line.at)
+        group = self._group(heading, contents, opening.at, line.at)
+        is_draft_test = (
+            self._dialect is Dialect.DRAFT and opener == "{" and not contents.needs_group
+        )
+        return _flattened(group) if is_test or is_draft_test else group
 
-    def _is_one_test(self, contents: _Contents) -> bool:
-        """Whether a `{ }` of syntax 1 or of the draft is a test, rather than a group."""
-        if self._dialect is Dialect.DRAFT:
-            return not contents.needs_group
-        match contents.members:
-            case [Test(heading=Heading(at=None))] if not contents.teardown:
-                return all(isinstance(statement, Assignment) for statement in contents.setup)
-        return False
+    def _as_test(self, scope: Test | Group) -> Test | None:
+        """In syntax 1, a group of one plain test is that test. In a choice, all are or none."""
+        match scope:
+            case Group(members=(Test(heading=Heading(at=None)),), teardown=()):
+                plain = all(isinstance(statement, Assignment) for statement in scope.setup)
+                return _flattened(scope) if plain and self._dialect is Dialect.ONE else None
+        return None
 
     @staticmethod
     def _group(heading: Heading, contents: _Contents, at: Location, end: Location) -> Group:
         setup, teardown = tuple(contents.setup), tuple(contents.teardown)
         return Group(heading, setup, tuple(contents.members), teardown, at, end)
+
+
+def _flattened(group: Group) -> Test:
+    """Return one test that runs all the lines of a group."""
+    inner = (member.body for member in group.members if isinstance(member, Test | Interlude))
+    body = (*group.setup, *(statement for part in inner for statement in part))
+    return Test(group.heading, body, group.at, group.end)

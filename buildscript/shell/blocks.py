@@ -186,7 +186,7 @@ class Blocks:
             assert isinstance(condition, Condition)
             self.check_header(line)
             body, ending = self.body() if self.braces else (self._until_end_or_else(), None)
-            branches.append(Branch(condition, body))
+            branches.append(Branch(condition, body, self.last.end))
             line = None if ending else self.next_branch(condition)
         if not self.braces:
             ending = self.take("'end'").ending

@@ -59,8 +59,9 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         | lines head DESCRIPTION NEWLINE
         """
         p[0] = lines = p[1]
-        head = self._complete(p[2], p.slice[-1].value)
-        lines.append(Line(head, "", p[3] if len(p) == 5 else None, head.at))
+        documents, end = p.slice[-1].value
+        head = self._complete(p[2], documents)
+        lines.append(Line(head, "", p[3] if len(p) == 5 else None, head.at, end))
 
     def p_signed_line(self, p: Production) -> None:
         """lines : lines SIGN head NEWLINE
@@ -68,8 +69,9 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         | lines SIGN head DESCRIPTION NEWLINE
         """
         p[0] = lines = p[1]
-        head = self._complete(p[3], p.slice[-1].value)
-        lines.append(Line(head, p[2], p[4] if len(p) == 6 else None, self.at(p, 2)))
+        documents, end = p.slice[-1].value
+        head = self._complete(p[3], documents)
+        lines.append(Line(head, p[2], p[4] if len(p) == 6 else None, self.at(p, 2), end))
 
     def p_whole_head(self, p: Production) -> None:
         """head : KEYWORD

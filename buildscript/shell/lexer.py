@@ -55,7 +55,7 @@ class ScriptLexer(WordLexer):
         return super().starts_value() or self.lexer.lexstate == "name"
 
     def end_line(self, t: Token) -> Token:
-        """Read the line's here-documents into the value of its NEWLINE token."""
+        """Give the NEWLINE token the line's here-documents, and the place where they end."""
         documents: dict[str, Document] = {}
         for name, redirect in self.waiting.items():
             assert redirect.marker
@@ -66,7 +66,7 @@ class ScriptLexer(WordLexer):
             )
             self.lexer.lexpos = after - self.base
         self.waiting.clear()
-        t.value = documents
+        t.value = documents, Location(self.source, self.base + self.lexer.lexpos - 1)
         return super().end_line(t)
 
     # At the start of a line. Comments are left to the shared rules.

@@ -144,17 +144,20 @@ class Line(Node):
     """A logical line, here-documents included.
 
     `sign` is the `+` or `-` before it, and `ending` the semicolon or description after it.
+    `end` is its last newline.
     """
 
     head: Head
     sign: str
     ending: Operator | Description | None
     at: Location
+    end: Location
 
 
 class Branch(Node):
     condition: Condition
     body: "Body"
+    end: Location
 
 
 class If(Node):

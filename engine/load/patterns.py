@@ -19,9 +19,7 @@ def read_pattern(name: Name, types: Mapping[str, TargetType]) -> tuple[str, Name
 
         text, flags = split_regex(name.value)
         regex = compile_regex(text, icase="i" in flags)
-        return name.directory, NamePattern(
-            kind, Pattern.REGEX, name.value, regex, "e" in flags, "i" in flags
-        )
+        return name.directory, NamePattern(kind, Pattern.REGEX, name.value, regex, "e" in flags)
 
     path = name.directory + name.value
     if path.endswith("/"):

@@ -51,7 +51,6 @@ class NamePattern(NamedTuple):
     text: str
     regex: "Regex | None" = None
     with_extension: bool = False
-    ignores_case: bool = False
 
     def subject(self, stem: str, extension: str | None, kind: TargetType | None = None) -> str:
         """Return the text to match. In a type without an extension, `a.txt` is all name."""

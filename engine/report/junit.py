@@ -52,7 +52,7 @@ class JUnit:
     def _add_test(self, step: Step, result: Result) -> None:
         test, outcome = step.case, result.outcome
         target = test.name.removesuffix(f"@{test.id_path}") if test else step.name
-        case = self._add_case(target, step.name, step.at, result.seconds)
+        case = self._add_case(target, step.title or step.name, step.at, result.seconds)
         if outcome.is_failure:
             self._explain(case, "failure", step, result, failure_in(step, result))
         elif outcome not in (Outcome.PASSED, Outcome.FLAKY):

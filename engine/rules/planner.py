@@ -67,13 +67,13 @@ class Planner:
             return after[0] if after else None
 
         step = step or Step("")
-        step.name, step.after = self.unique_name(target.name), after
+        step.name, step.after = self.unique_name(f"{target.name} (update)"), after
         if isinstance(step, BuildStep):
             step.root = target.project.outermost.out_root
             for path in step.outputs:
                 if (other := self._makers.setdefault(path, step)) is not step:
-                    error_ = UserError(f"{step.name} and {other.name} both make {path}", step.at)
-                    raise error_.note(f"{other.name} is declared here", other.at)
+                    clash = UserError(f"two targets are made as {path}", step.at)
+                    raise clash.note("the other is declared here", other.at)
         self.steps.append(step)
         return step.name
 

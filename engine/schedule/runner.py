@@ -241,7 +241,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         """Nothing can run, so some step waits for a file that is made from its own output."""
         step = next(iter(self._nodes))
         error = UserError(
-            f"dependency cycle: {step.name} reads a file that is made from it", step.at
+            f"dependency cycle: {step.title} reads a file that is made from it", step.at
         )
         self.dep_manager.remove_success(self._tasks[step.name])
         self._finish(step, failed(Failure(error.diagnostic)))

@@ -32,20 +32,21 @@ def _match(rule: PatternRule, target: Target) -> re.Match[str] | None:
     if target.rule_hint and not f"{rule.name}.".startswith(f"{target.rule_hint}."):
         return None
     regex, flags = split_regex(pattern.text)
-    regexes, subjects = [regex], [pattern.subject(target.leaf, target.extension, target.type)]
+    regexes, icase = [regex], "i" in flags
+    subjects = [pattern.subject(target.leaf, target.extension, target.type)]
     for name in rule.prerequisites:
         if name.pattern is Pattern.REGEX:
             kind = name.type or "file"
             declared = next((p.name for p in target.included() if p.name.type.is_a(kind)), None)
             if declared is None:
                 return None
-            regex, more_flags = split_regex(name.value)
-            own = pattern._replace(with_extension="e" in more_flags)
+            regex, flags = split_regex(name.value)
+            own = pattern._replace(with_extension="e" in flags)
             regexes.append(regex)
             subjects.append(own.subject(declared.stem, declared.extension, declared.type))
-            flags += more_flags
+            icase = icase or "i" in flags
     joined = "/".join(f"(?:{regex})" for regex in regexes)
-    return compile_regex(joined, icase="i" in flags).fullmatch("/".join(subjects))
+    return compile_regex(joined, icase=icase).fullmatch("/".join(subjects))
 
 
 def _apply(rule: PatternRule, target: Target, match: re.Match[str]) -> None:

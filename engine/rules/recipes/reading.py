@@ -110,6 +110,8 @@ def _check_depdb(body: Body, updates: bool) -> None:
                 raise UserError("'depdb clear' comes first, and 'depdb dyndep' last", statement.at)
             seen.append(command)
 
+
+def check_preamble(body: Body) -> None:
     for statement in _statements(body[: preamble_length(body)]):
         allowed = {"depdb", "set", "exit", "export"}
         if isinstance(statement, CommandLine) and allowed.isdisjoint(_programs(statement)):

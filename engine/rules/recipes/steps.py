@@ -16,7 +16,14 @@ from buildscript.syntax.tree import Call, Lookup, walk
 
 from ...model.targets import Recipe, Target, relative
 from ...steps import BuildStep, Given, Kind, Result, Step, failed, failure_of
-from .reading import body_of, check_computed_names, depdb_command, is_probed, preamble_length
+from .reading import (
+    body_of,
+    check_computed_names,
+    check_preamble,
+    depdb_command,
+    is_probed,
+    preamble_length,
+)
 from .scope import Bindings, RecipeScope
 
 _PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
@@ -26,6 +33,8 @@ class _RunsRecipe(Step):
     recipe: Recipe
     bindings: Bindings
     operation: str
+    #: The name of its target.
+    subject: str
 
     @cached_property
     def title(self) -> str:  # type: ignore[override]
@@ -41,7 +50,7 @@ class _RunsRecipe(Step):
                     return " ".join(map(self._spelled, shown))
         programs = (p for p in self.recipe.outline.programs if p not in _PSEUDO_BUILTINS)
         verb = self.recipe.diag or next((p for p in programs if p[0] != "$"), self.operation)
-        return f"{os.path.basename(verb.removeprefix('^'))} {self.name}"
+        return f"{os.path.basename(verb.removeprefix('^'))} {self.subject}"
 
     def _spelled(self, name: Name) -> str:
         if not name.type:
@@ -68,9 +77,12 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         outputs = tuple(made.path for made in (target, *target.members) if made.path)
         super().__init__("", tuple(dict.fromkeys(_inputs(target))), outputs, recipe.at)
         del self.title
-        self.recipe = recipe
+        self.recipe, self.subject = recipe, target.name
         self.bindings = Bindings.of(target, "update")
         self.discovers = "dyndep" in recipe.outline.depdb
+        made = (target, *target.members)
+        #: The outputs that are to be executable, however the recipe made them.
+        self._programs = [each.path for each in made if each.path and each.type.is_a("exe")]
         self._group = f"{target.directory}{target.stem}" if target.type.is_a("group") else ""
 
     @property
@@ -95,7 +107,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         return signature
 
     def _tracked(self) -> list[str]:
-        body = body_of(self.recipe)
+        check_preamble(body := body_of(self.recipe))
         length = preamble_length(body)
         with contextlib.closing(RecipeScope(self.bindings)) as scope:
             with contextlib.suppress(Exit):
@@ -111,7 +123,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             return scope.tracked
 
     def build(self, given: Given) -> Result:
-        body = body_of(self.recipe)
+        check_preamble(body := body_of(self.recipe))
         if self.outputs and "clear" not in self.recipe.outline.depdb:
             check_computed_names(body)
 
@@ -130,6 +142,9 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
                 if not os.path.lexists(path):
                     error = UserError(f"the recipe did not make {path}", self.at)
                     return failed(failure_of(error, None))._replace(output=result.output)
+            for path in self._programs:
+                mode = os.stat(path).st_mode
+                os.chmod(path, mode | (mode & 0o444) >> 2)
         return result
 
 
@@ -139,7 +154,7 @@ class CleanRecipe(_RunsRecipe):
 
     def __init__(self, target: Target, recipe: Recipe) -> None:
         super().__init__(target.name, (), recipe.at)
-        self.recipe = recipe
+        self.recipe, self.subject = recipe, target.name
         self.bindings = Bindings.of(target, "clean")
         self._record = target.path and target.path + ".d"
 

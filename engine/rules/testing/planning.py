@@ -84,13 +84,14 @@ class TestPlanner:
             return None
         outcome = Outcome.CACHED if case.marks.skip is None else Outcome.SKIPPED
         step = Settled(case, outcome, case.marks.skip or "")
-        step.name = self.planner.unique_name(step.name)
+        step.title, step.name = step.name, self.planner.unique_name(step.name)
         return step
 
     def repeats(self, step: TestStep) -> list[Step]:
         """Return a step as often as asked. A lock keeps a test from running beside itself."""
         name, step.name = step.name, self.planner.unique_name(step.name)
         if (count := self._options.repeat) == 1:
+            step.title = name
             return [step]
         step.marks = step.marks._replace(lock=step.marks.lock | {name})
         step.repeat = count

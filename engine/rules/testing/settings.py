@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     fail_flaky: bool = False
     fail_leaks: bool = False
     accept: bool = False
+    capture: bool = False
 
     def operation_deadline(self, since: float | None) -> Deadline | None:
         if (seconds := self.operation_timeout) is None:
@@ -53,6 +54,7 @@ def settings_of(target: Target, options: Options) -> Settings:
         options.fail_flaky,
         options.fail_leaks,
         options.accept,
+        options.capture,
     )
 
 

@@ -82,6 +82,9 @@ class SimpleTest(TestStep):
         if result.failure:
             shown = result.failure._replace(stdout=stdout.excerpt(), stderr=stderr.excerpt())
             result = result._replace(failure=shown)
+        elif self.settings.capture:
+            shown_stdout = stdout.excerpt().data.decode(errors="surrogateescape")
+            result = result._replace(output=shown_stdout + result.output)
         else:
             _pass_through(stdout)
         stdout.close()

@@ -1,0 +1,3 @@
+# So that `./b test` has something to show in a fresh clone.
+import sample = samples/hello/
+./: $sample

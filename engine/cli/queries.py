@@ -117,7 +117,7 @@ def _picture(inquiry: _Inquiry, required: bool) -> Picture:
 
 
 def _is_filter(word: str, options: Options) -> bool:
-    return word.rstrip().endswith(")") and not os.path.exists(os.path.join(options.directory, word))
+    return "(" in word and not os.path.exists(os.path.join(options.directory, word))
 
 
 def _why(inquiry: _Inquiry) -> Iterable[str]:

@@ -23,8 +23,8 @@ class Dependencies:
     """The targets of the workspace's graph, with all that they and their tests are known to read.
 
     The further edges stay out of the workspace's own graph, where they would decide what is built.
-    Those of `tested` targets go to their scripts and programs, and others to the headers that the
-    last build found.
+    They go to post hoc prerequisites, to the headers that the last build found, and from `tested`
+    targets to their scripts and programs.
     """
 
     def __init__(self, workspace: Workspace, tested: list[Target]) -> None:
@@ -68,6 +68,8 @@ class Dependencies:
         for target, adjacent in self.workspace.graph.adjacency():
             if isinstance(target, Target):
                 edges += ((target, needed, edge["at"]) for needed, edge in adjacent.items())
+                later = (p for p in target.prerequisites if p.inclusion == "posthoc")
+                edges += ((target, p.target, p.at) for p in later if p.target)
         return edges
 
 

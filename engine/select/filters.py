@@ -116,7 +116,10 @@ class Filter(Sieve):
                 reach = needs if name == "deps" else dependents
                 packages, inputs = packages_or_inputs(matcher, self._dependencies)
                 if inputs:
-                    return reach(self._dependencies.graph, inputs).__contains__
+                    reached = reach(self._dependencies.graph, inputs)
+                    # A program links one member of a `lib{}`, but its buildfile names the group.
+                    reached |= {node.group for node in reached if isinstance(node, Target)}
+                    return reached.__contains__
                 packages = reach(self._dependencies.packages, packages)
         return lambda target: target.project.package in packages
 

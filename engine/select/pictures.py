@@ -32,14 +32,16 @@ def _dot(picture: Picture) -> Iterator[str]:
         return f'"{text}"'
 
     yield "digraph targets {"
-    yield '  graph [rankdir=LR, style=rounded, color=gray, fontname="sans-serif"];'
+    yield '  graph [style=rounded, color=gray, fontname="sans-serif"];'
     yield '  node [shape=box, style="rounded,filled", fillcolor=lightblue, fontname="sans-serif"];'
     for number, (package, targets) in enumerate(picture.by_package().items()):
         yield f"  subgraph cluster_{number} {{"
         yield f"    label={quoted(package)};"
         for target in targets:
-            look = " [shape=note, fillcolor=white]" if is_source(target) else ""
-            yield f"    {quoted(target.name)}{look};"
+            project = target.project.package
+            root = project.out_root if target.directory == target.out else project.src_root
+            look = ", shape=note, fillcolor=white" if is_source(target) else ""
+            yield f"    {quoted(target.name)} [label={quoted(target.spelled_from(root))}{look}];"
         yield "  }"
     yield from (f"  {quoted(a.name)} -> {quoted(b.name)};" for a, b in picture.edges)
     yield "}"

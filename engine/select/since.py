@@ -88,16 +88,15 @@ class Since(Sieve):
         """Yield the targets that changed buildfiles and manifests have a say in."""
         files: set[str] = set()
         roots: set[str] = set()
-        manifests = {f"{p.src_root}manifest": [p.scope] for p in self._workspace.projects}
+        projects = set(self._workspace.projects)  # A scope outside them has a blank for one.
+        manifests = {f"{p.src_root}manifest": [p.scope] for p in projects}
         for path, scopes in (manifests | self._workspace.buildfiles).items():
             if changed := self._changes.touching(path):
                 files.add(path)
                 self._unexplained -= changed & {self._changes.real(path)}
                 packages = [scope.project.package for scope in scopes]
                 packages += filter(None, map(self._changes.package_around, changed))
-                roots.update(
-                    p.out_root for p in packages if p.name or p in self._workspace.projects
-                )
+                roots.update(p.out_root for p in projects.intersection(packages))
         if not files:
             return
         under = tuple(roots)
@@ -153,10 +152,10 @@ class _Changes:
             if target.rule and (step := target.rule.step(target)):
                 made.update(step.outputs, step.byproducts)
         made = {self.real(path) for path in made}
-        is_scratch = cache(lambda directory: os.path.exists(f"{directory}/{MARKER}"))
-        for path in untracked:
-            if path not in made and not any(map(is_scratch, _outwards(os.path.dirname(path)))):
-                yield path
+        # People put the marker in directories of their own too, to hide them from wildcards.
+        marked = (os.path.dirname(path) for path in untracked if path.endswith(f"/{MARKER}"))
+        made.update(path for path in marked if os.path.basename(path).startswith("test"))
+        yield from (path for path in untracked if made.isdisjoint(_outwards(path)))
 
 
 def _outwards(path: str) -> Iterator[str]:

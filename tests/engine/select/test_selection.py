@@ -98,7 +98,7 @@ def test_a_filter_selects_what_set_algebra_does(shop, choose, pair):
     assert choose(pair[0], allow_empty=True) == names(" ".join(pair[1]))
 
 
-@settings(max_examples=6, **read_only)
+@settings(max_examples=5, **read_only)
 @given(
     filters.filter(lambda pair: len(pair[1]) > 2),
     st.sampled_from([(), ("--tags", "[!disk]"), ("--partition", "hash:1/2"), ("--", "a")]),

@@ -133,3 +133,42 @@ def test_git_errors(shop, choose, monkeypatch):
         with pytest.raises(UsageError, match=f"^git knows no revision '{revision}' in ") as caught:
             choose(since=revision)
         assert caught.value.notes[0].message.startswith(note)
+
+
+def test_a_build_out_of_source_sees_changes_to_the_sources(shop, affected, tmp_path):
+    commit(shop)
+    touch(shop / "till/prices.csv")
+    touch(shop / "label/buildfile")
+    assert affected(buildspec=(f"./@{tmp_path}/out/",)) == "till label"
+
+
+def test_a_test_program_in_another_package_counts(shop, affected):
+    shop.write(
+        {
+            "till/examples/buildfile": """
+                include ../../label/
+                ./: testscript
+                dir{./}: test = $out_root/../label/exe{label}
+                """
+        }
+    )
+    commit(shop)
+    touch(shop / "label/run.sh")
+    assert affected() == "examples label"
+
+
+def test_what_a_failed_test_leaves_is_no_change_but_hidden_data_is(shop, affected):
+    shop.write({"label/print.testscript": "echo a >'b'\n", "till/data/.buildignore": ""})
+    commit(shop)
+    shop.b("test", "label/", status=1)
+    assert affected() == ""
+    touch(shop / "till/data/new")
+    assert affected() == "till rush examples"
+
+
+def test_a_post_hoc_prerequisite_counts(shop, affected):
+    with open(shop / "label/buildfile", "a") as file:
+        file.write("exe{label}: ../till/file{prices.csv}: include = posthoc\n")
+    commit(shop)
+    touch(shop / "till/prices.csv")
+    assert affected() == "till label"

@@ -1,10 +1,11 @@
 """Why a command failed, with all that a report needs to explain it."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..diagnostics import Diagnostic
+from ..locations import Location, Source
 from .flavors import Flavor
-from .tree import Redirect
 
 STREAM_NAMES = ("stdin", "stdout", "stderr")
 
@@ -39,19 +40,29 @@ class Mismatch(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """A mismatch that `--accept` is to write back: the syntax, what it came to, and the output.
+    """A mismatch that `--accept` is to write back: what a redirect came to, and the output.
 
+    `at` is detached, so the script is known only by its `fingerprint`: there may be thousands.
     `shared` means that the expected `file` is the input too. A check that `matched` is noted as
     well, but only where it is: to rewrite that place for another run of it would break this one.
     """
 
-    redirect: Redirect
+    stream: int
+    at: Location
     flavor: Flavor
     file: str | None
+    fingerprint: bytes = b""
     expected: bytes = b""
     actual: bytes = b""
     shared: bool = False
     matched: bool = False
+
+
+@lru_cache(maxsize=16)
+def fingerprint(source: Source) -> bytes:
+    from hashlib import blake2b
+
+    return blake2b(source.text.encode(errors="surrogateescape"), digest_size=16).digest()
 
 
 class Failure(NamedTuple):

@@ -12,7 +12,7 @@ from .builtins.call import Call
 from .checks import Check, literal_text
 from .commands import Command
 from .deadlines import Deadline, Expired, Timer, earliest
-from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch
+from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch, fingerprint
 from .jobs import Job, Sink, null_device
 from .spelling import spell
 from .spools import Spool, file_holding
@@ -253,21 +253,19 @@ def _correct(shell: "Shell", stages: list[Stage], checks: list[Check]) -> bool:
             with open(check.file, "rb") as file:
                 expected = file.read(SIZE_LIMIT + 1)
             shared = os.path.realpath(check.file) == source
-        redirect, actual = check.stream.redirect, check.spool.read()
-        shell.corrections.append(
-            Correction(redirect, shell.flavor, check.file, expected, actual, shared)
-        )
+        at = check.stream.redirect.at
+        place = (check.number, at.detached(), shell.flavor, check.file, fingerprint(at.source))
+        shell.corrections.append(Correction(*place, expected, check.spool.read(), shared))
     return True
 
 
 def _confirm(shell: "Shell", checks: list[Check]) -> None:
-    """Under `--accept`, note down the checks that passed, without their bulky text."""
+    """Under `--accept`, note down the checks that passed."""
     assert shell.corrections is not None
     for check in checks:
         if check.stream is not None:
-            redirect = check.stream.redirect
-            redirect = redirect._replace(at=redirect.at.detached(), document=None)
-            shell.corrections.append(Correction(redirect, shell.flavor, check.file, matched=True))
+            place = (check.number, check.stream.redirect.at.detached(), shell.flavor, check.file)
+            shell.corrections.append(Correction(*place, matched=True))
 
 
 def _failure(

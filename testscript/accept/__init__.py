@@ -16,7 +16,7 @@ def apply_corrections(corrections: Iterable[Correction]) -> list[Diagnostic]:
     files: dict[str, list[Correction]] = {}
     real_paths: dict[str, str] = {}
     for correction in corrections:
-        path = correction.file or correction.redirect.at.path
+        path = correction.file or correction.at.path
         if path not in real_paths:
             real_paths[path] = os.path.realpath(path)
         (files if correction.file else scripts).setdefault(real_paths[path], []).append(correction)
@@ -34,7 +34,7 @@ def apply_corrections(corrections: Iterable[Correction]) -> list[Diagnostic]:
 def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
     first = min(
         (correction for correction in corrections if not correction.matched),
-        key=lambda correction: (correction.redirect.at.path, correction.redirect.at.offset),
+        key=lambda correction: (correction.at.path, correction.at.line),
     )
     try:
         if any(other.matched or other.actual != first.actual for other in corrections):
@@ -47,9 +47,9 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
             raise UserError("the expected file has changed since it was read")
         replace_file(path, first.actual)
     except UserError as error:
-        return refusal(first, error, first.redirect.at)
-    stream, name = STREAM_NAMES[first.redirect.stream], os.path.basename(first.file or path)
-    return Diagnostic("info", f"accepted the new {stream} into {name}", first.redirect.at)
+        return refusal(first, error, first.at)
+    stream, name = STREAM_NAMES[first.stream], os.path.basename(first.file or path)
+    return Diagnostic("info", f"accepted the new {stream} into {name}", first.at)
 
 
 def _is_scratch(path: str) -> bool:

@@ -8,7 +8,7 @@ from buildscript.diagnostics import Diagnostic, Note, UserError
 from buildscript.locations import Location, Source
 from buildscript.reading import detect_encoding
 from buildscript.shell.deadlines import Expired
-from buildscript.shell.failures import STREAM_NAMES, Correction
+from buildscript.shell.failures import STREAM_NAMES, Correction, fingerprint
 from buildscript.shell.flavors import Flavor
 from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import Line
@@ -24,7 +24,7 @@ Place = tuple[int, int]
 def correct_script(path: str, corrections: Sequence[Correction]) -> list[Diagnostic]:
     groups: dict[Place, list[Correction]] = {}
     for correction in sorted(corrections, key=lambda correction: correction.matched):
-        groups.setdefault(_place(correction.redirect.at), []).append(correction)
+        groups.setdefault(_place(correction.at), []).append(correction)
     groups = {place: group for place, group in sorted(groups.items()) if not group[0].matched}
 
     refused: dict[Place, UserError] = {}
@@ -38,17 +38,17 @@ def correct_script(path: str, corrections: Sequence[Correction]) -> list[Diagnos
         script.save()
     except UserError as error:
         return [
-            refusal(first, refused.get(place, error), first.redirect.at)
+            refusal(first, refused.get(place, error), first.at)
             for place, (first, *_) in groups.items()
         ]
 
     diagnostics = []
     for place, (first, *_) in groups.items():
-        at = script.moved(first.redirect.at)
+        at = script.moved(first.at)
         if place in refused:
             diagnostics.append(refusal(first, refused[place], at))
             continue
-        message = f"accepted the new {STREAM_NAMES[first.redirect.stream]}"
+        message = f"accepted the new {STREAM_NAMES[first.stream]}"
         if lost := script.rewrites[place].lost:
             what = "a regex or expansion" if lost == 1 else f"{lost} regexes or expansions"
             message += f", in place of {what} that no longer matched"
@@ -57,7 +57,7 @@ def correct_script(path: str, corrections: Sequence[Correction]) -> list[Diagnos
 
 
 def refusal(correction: Correction, error: UserError, at: Location) -> Diagnostic:
-    message = f"cannot accept the new {STREAM_NAMES[correction.redirect.stream]}: {error.message}"
+    message = f"cannot accept the new {STREAM_NAMES[correction.stream]}: {error.message}"
     return Diagnostic("error", message, at.detached(), tuple(Note(n.message) for n in error.notes))
 
 
@@ -72,14 +72,16 @@ class Script:
         if any(correction.flavor.draft != flavor.draft for correction in corrections):
             raise UserError("the file is read in more than one dialect")
         self.data = read_file(path)
-        self.source = Source(corrections[0].redirect.at.path, text_of(path, self.data))
-        if any(c.redirect.at.source.text != self.source.text for c in corrections):
+        self.source = Source(corrections[0].at.path, text_of(path, self.data))
+        if any(c.fingerprint != fingerprint(self.source) for c in corrections):
             raise UserError("the file has changed since it was read")
         self.encoding = detect_encoding(self.data)[1]
         self.lines = parse_lines(self.source, flavor)
         self.sites = {_place(site.redirect.at): site for site in sites_in(self.lines)}
         self.rewrites: dict[Place, Rewrite] = {}
         self._markers: dict[int, frozenset[str]] = {}
+        lengths = (len(line) + 1 for line in self.source.text.split("\n"))
+        self._line_starts = list(accumulate(lengths, initial=0))
         self._saved = self.source
         self._ends: list[int] = []
         self._shifts = [0]
@@ -128,7 +130,8 @@ class Script:
 
     def moved(self, at: Location) -> Location:
         """Return where a place is in the file that was saved."""
-        offset = at.offset + self._shifts[bisect_right(self._ends, at.offset)]
+        offset = self._line_starts[at.line - 1] + at.column - 1
+        offset += self._shifts[bisect_right(self._ends, offset)]
         return Location(self._saved, offset).detached()
 
     def _reads_as_planned(self, saved: Source) -> bool:

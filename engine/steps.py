@@ -17,7 +17,7 @@ from buildscript.shell.deadlines import Halt, Interrupted
 from buildscript.shell.failures import Correction, Failed, Failure
 from testscript.marks import NO_MARKS
 
-from .cases import Case
+from .cases import Case, Suite
 
 if TYPE_CHECKING:
     from buildscript.shell.processes import Holding
@@ -107,6 +107,8 @@ class Step:
     title = ""
     #: The test that it runs, if it does.
     case: Case | None = None
+    #: The group that it sets up or tears down, if it does.
+    suite: Suite | None = None
     marks = NO_MARKS
     #: The steps whose state it is given. They are among those it comes `after`.
     sources: tuple[str, ...] = ()

@@ -37,8 +37,9 @@ def failure_lines(step: Step, result: Result, look: Look, rerun: Sequence[str]) 
         lines += output_lines(result.output, look)
     if failure.directory:
         lines += _field("kept", look.path(failure.directory).rstrip("/") + "/", look)
-    if step.case and rerun:
-        lines += _field("rerun", shell_line([*rerun, f"config.test={step.case.name}"]), look)
+    if subject := step.case or step.suite:
+        name = subject.name.removesuffix("@")
+        lines += _field("rerun", shell_line([*rerun, f"config.test={name}"]), look)
     return lines
 
 

@@ -109,8 +109,8 @@ def progress_text(tally: Tally, columns: int) -> "Text":
         text.append(", ").append(count, _STYLES[ink])
     if running := [step for step in tally.running.values() if step.kind is not Kind.GATE]:
         text.append("  " + ", ".join(map(_short_name, running[:20])))
-    # Writing in the last column makes some terminals wrap.
-    text.truncate(max(1, columns - 1), overflow="ellipsis")
+    # A line that wrapped could not be erased, and the terminal may yet echo a ^C after it.
+    text.truncate(max(1, columns - 3), overflow="ellipsis")
     return text
 
 

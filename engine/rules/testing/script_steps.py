@@ -90,6 +90,7 @@ class GroupStep(ScriptStep):
     ) -> None:
         super().__init__(name, (source,), suite.at)
         self.sources = (source,)
+        self.suite = suite
         self.marks = suite.marks._replace(xfail=None)
         self.surroundings = surroundings
         self.settings = settings

@@ -73,6 +73,11 @@ def test_the_rerun_command_runs_just_that_test(project):
     assert rerun in again.stderr
 
 
+def test_a_failed_setup_reruns_its_group(project):
+    project.script(": group\n{{\n+false\ntrue : inner\n}}\ntrue : other\n")
+    assert "  rerun:   b test 'config.test=dir{./}@group'\n" in project.b("test", status=1).stderr
+
+
 def test_any_locale_and_any_bytes(project):
     project.script("printf 'é\\377\\033[2J\\0' : café\n")
     env = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONIOENCODING": "ascii"}

@@ -199,7 +199,7 @@ def test_colour(report, monkeypatch):
     ("columns", "shown"),
     [
         (80, "━━──────── 1/4, 1 failed  [red]x\\x1b, 日本語"),
-        (52, "━───── 1/4, 1 failed  [red]x\\x1…"),
+        (54, "━───── 1/4, 1 failed  [red]x\\x1…"),
     ],
 )
 def test_the_live_line_fits_and_takes_names_literally(columns, shown):

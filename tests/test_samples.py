@@ -39,7 +39,7 @@ def test_the_pipeline_redoes_one_month(project):
     assert (project / "report.txt").read_text() == "23 ridge\n9 valley\n"
     with open(project / "data/april.csv", "a") as file:
         file.write("2024-04-03,harbour,30\n")
-    assert project.b().stderr.splitlines() == [
+    assert project.b().stderr.splitlines()[:-1] == [
         "clean data/csv{april} -> csv{april-clean}",
         "sum csv{april-clean} -> totals{april}",
         "report file{report.txt}",

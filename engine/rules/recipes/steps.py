@@ -13,6 +13,7 @@ from buildscript.shell.failures import Failed
 from buildscript.shell.shell import Exit
 from buildscript.shell.tree import Assignment, Directive
 from buildscript.syntax.tree import Call, Lookup, walk
+from buildscript.targets import identify, join_extension
 
 from ...model.targets import Recipe, Target, relative
 from ...steps import BuildStep, Given, Kind, Result, Step, failed, failure_of
@@ -55,7 +56,13 @@ class _RunsRecipe(Step):
     def _spelled(self, name: Name) -> str:
         if not name.type:
             return name.text
-        directory = relative(name.directory, self.bindings.directory)
+        context, directory = (
+            self.bindings.context,
+            relative(name.directory, self.bindings.directory),
+        )
+        kind, _, stem, extension = identify(name, context.target_types())
+        if extension in ("", context.default_extension(kind, stem)):
+            name = name._replace(value=join_extension(stem, None))
         return str(name._replace(directory=directory if name.value else directory or "./"))
 
     def conduct(self, given: Given, work: Callable[[RecipeScope], Result]) -> Result:

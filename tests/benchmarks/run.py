@@ -1,0 +1,169 @@
+"""Generate the workloads, and time `b` on them beside the floor and the other runners."""
+
+import argparse
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from functools import cached_property
+from pathlib import Path
+
+import workloads
+from timing import Command, compare
+
+B = Path(sys.executable).with_name("b")
+OUTPUT_TEST = "$* -o word{n} >'word{n}'\n"
+
+
+class Benchmarks:
+    """Each public method is a benchmark."""
+
+    def __init__(self, options, scratch):
+        self._options = options
+        self._scratch = scratch
+        self._count = options.tests
+        self._jobs = len(os.sched_getaffinity(0))
+
+    @cached_property
+    def _program(self):
+        return workloads.compile_program(self._scratch)
+
+    def _tests(self, name, template, count=None):
+        return workloads.tests(self._scratch / name, self._program, template, count or self._count)
+
+    def _b(self, folder, *arguments, program=B):
+        """Every run starts without the engine's cache."""
+        return program and Command(
+            [program, *arguments], folder, lambda: shutil.rmtree(folder / ".bdoit", True)
+        )
+
+    def _floor(self, template):
+        path = self._scratch / "arguments"
+        path.write_text("".join(template.format(n=n) + "\n" for n in range(self._count)))
+        arguments = ["xargs", "-a", path, "-P", self._jobs, "-L", 1, self._program]
+        return Command(arguments, self._scratch)
+
+    def _against_peer(self, title, folder, runs=1, **others):
+        peer = self._b(folder, "test", program=self._options.peer)
+        compare(
+            title, self._b(folder, "test"), {"build2": peer, **others}, self._options.runs * runs
+        )
+
+    def output(self):
+        folder = self._tests("output", OUTPUT_TEST)
+        title = f"{self._count} tests that compare a line"
+        self._against_peer(title, folder, floor=self._floor("-o word{n}"))
+
+    def status(self):
+        folder = self._tests("status", "$* word{n}\n")
+        title = f"{self._count} tests of the exit status"
+        self._against_peer(title, folder, floor=self._floor("word{n}"))
+
+    def builtins(self):
+        folder = self._tests("builtins", workloads.BUILTINS)
+        self._against_peer(f"{self._count} tests of three builtins", folder)
+
+    def others(self):
+        count, others = self._count // 10, {}
+        if lit := shutil.which("lit"):
+            folder = workloads.lit_suite(self._scratch / "lit", self._program, count)
+            others["lit"] = Command([lit, "-q", "-j", self._jobs, "."], folder)
+        if bats := shutil.which("bats"):
+            folder = workloads.bats_suite(self._scratch / "bats", self._program, count)
+            others["bats"] = Command([bats, "suite.bats"], folder)
+        folder = self._tests("others", OUTPUT_TEST, count)
+        self._against_peer(f"{count} tests that compare a line", folder, **others)
+
+    def one(self):
+        imports = Command([sys.executable, "-c", "import networkx, doit"], self._scratch)
+        folder = self._tests("one", OUTPUT_TEST, 1)
+        self._against_peer("one test", folder, runs=5, **{"import networkx, doit": imports})
+
+    def start(self):
+        bare = {"python -c pass": Command([sys.executable, "-c", "pass"], self._scratch)}
+        for option in ("--version", "--help"):
+            compare(
+                f"b {option}", Command([B, option], self._scratch), bare, self._options.runs * 5
+            )
+
+    def watch(self):
+        import watching
+
+        seconds = watching.measure(str(B), self._scratch / "watch", self._options.runs * 3)
+        print(f"from an edit to its result under --watch: {statistics.median(seconds):.3f} s")
+
+    def noop(self):
+        ours, theirs = (workloads.recipes(self._scratch / name, 2000) for name in ("b", "peer"))
+        peer = self._options.peer and Command([self._options.peer], theirs)
+        title = "nothing to do, 2000 recipe targets"
+        compare(title, Command([B], ours), {"build2": peer}, self._options.runs * 3)
+
+    def cold(self):
+        if (original := self._options.project) is None:
+            print("cold build and test: skipped, since there is no --project")
+            return
+        folder = self._scratch / "cold"
+
+        def afresh():
+            shutil.rmtree(folder, ignore_errors=True)
+            shutil.copytree(original, folder, symlinks=True)
+
+        peer = self._options.peer and Command([self._options.peer, "test"], folder, afresh)
+        title = f"cold build and test of {original.name}"
+        compare(title, Command([B, "test"], folder, afresh), {"build2": peer}, self._options.runs)
+
+    def scale(self):
+        few, many = (
+            self._b(self._tests(f"scale{n}", OUTPUT_TEST, n), "test")
+            for n in (self._count, self._count * 10)
+        )
+        runs = max(self._options.runs // 2, 1)
+        compare(f"{self._count * 10} tests", many, {f"{self._count} tests": few}, runs)
+        megabytes, own, others = many.observe()
+        share, each = own / (own + others), own / self._count / 10 * 1e6
+        print(f"  {megabytes:.0f} MB in all its processes")
+        print(f"  the scheduling process: {share:.0%} of the CPU time, {each:.0f} us a test")
+
+    def parse(self):
+        from buildscript.context import Context
+        from buildscript.locations import Source
+        from testscript.loading import load_script
+
+        def once():
+            source, started = Source("testscript", text), time.perf_counter()
+            load_script(source, None, Context(), print)
+            return time.perf_counter() - started
+
+        text = workloads.documents(45_000)
+        seconds = statistics.median(once() for _ in range(self._options.runs))
+        print(f"parsing {text.count(chr(10))} lines, mostly here-documents: {seconds:.3f} s")
+
+    def cores(self):
+        kinds = {"burn 50 ms": ("$* --burn\n", 200), "are builtins": (workloads.BUILTINS, None)}
+        for kind, (template, count) in kinds.items():
+            folder = self._tests(f"cores{count}", template, count)
+            one, two = (self._b(folder, "test", "-j", jobs) for jobs in (1, 2))
+            compare(f"tests that {kind}, -j 1", one, {"-j 2": two}, self._options.runs)
+
+
+def main():
+    names = [name for name in vars(Benchmarks) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(names)}; by default all")
+    parser.add_argument("--peer", type=os.path.abspath, help="the b of build2 0.18.1")
+    parser.add_argument("--project", type=Path, help="a clean build2 project, to build cold")
+    parser.add_argument("--runs", type=int, default=5, help="timed runs of each long command")
+    parser.add_argument("--tests", type=int, default=5000, help="tests in a suite")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(names):
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    with tempfile.TemporaryDirectory() as scratch:
+        benchmarks = Benchmarks(options, Path(scratch).resolve())
+        for name in options.names or names:
+            getattr(benchmarks, name)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,3 +1,33 @@
-"""bdoit: a build-system-style task engine and test runner."""
+"""bdoit: a build-system-style task engine and test runner. docs/api.md describes these names."""
 
 __version__ = "0.1.0"
+__all__ = [
+    "Error",
+    "Event",
+    "Finished",
+    "Message",
+    "Project",
+    "Report",
+    "Started",
+    "Test",
+    "doit_tasks",
+]
+
+# `b --version` imports this module, so it imports nothing until asked, not even `typing`.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .api import Event, Finished, Message, Project, Report, Started, Test
+    from .embedding import Error
+    from .schedule.pipeline import doit_tasks
+else:
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from importlib import import_module
+
+        home = {"Error": ".embedding", "doit_tasks": ".schedule.pipeline"}.get(name, ".api")
+        return getattr(import_module(home, __name__), name)
+
+    def __dir__():
+        return [*globals(), *__all__]

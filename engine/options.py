@@ -51,5 +51,7 @@ class Options(NamedTuple):
     test_arguments: tuple[str, ...] = ()
     cached: bool = False
     accept: bool = False
+    #: Whether the stdout of simple tests goes into their results, rather than to ours.
+    capture: bool = False
     #: The address of a Dask scheduler to run the tests on.
     scheduler: str | None = None

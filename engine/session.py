@@ -41,7 +41,7 @@ class Session:
         self.errors = 0
         self.outcomes: Counter[Outcome] = Counter()
         self.control = Control()
-        self._locks = Locks(self.workspace.warn)
+        self.locks = Locks(self.workspace.warn)
         self._signal = 0
         #: Whether a signal has to raise an exception to be noticed.
         self._deaf = False
@@ -95,7 +95,7 @@ class Session:
     def close(self) -> None:
         if not self.options.dry_run:
             self.workspace.cache.save()
-        self._locks.release()
+        self.locks.release()
 
     @property
     def failed(self) -> bool:
@@ -164,7 +164,7 @@ class Session:
             raise UserError(f"cannot go on without {', '.join(t.name for t in targets[:3])}")
 
     def lock(self) -> None:
-        self._locks.acquire({project.outermost.out_root for project in self.workspace.projects})
+        self.locks.acquire({project.outermost.out_root for project in self.workspace.projects})
 
     def execute(
         self,
@@ -195,7 +195,7 @@ class Session:
             durations or {},
             options,
             self.workspace.cache,
-            self._locks.environment,
+            self.locks.environment,
             listener or self.emit,
             self.control,
         )

@@ -13,7 +13,7 @@ from .model.targets import Target
 from .options import NothingSelected
 from .rules.matching import match_all
 from .rules.planner import Planner
-from .rules.testing.discovery import Discovery, tested_targets
+from .rules.testing.discovery import Discovery, Tested, tested_targets
 from .rules.testing.planning import TestPlanner
 from .rules.testing.script_steps import NOT_TAKEN
 from .select import Chosen, Selection
@@ -47,11 +47,14 @@ class Testing:
         self._namesakes: Counter[str] = Counter()
         self._reported: set[str] = set()
 
+    @property
+    def tested(self) -> list[Tested]:
+        """The targets whose tests were read, each with its scripts and what it needs built."""
+        return self._discovery.tested
+
     def plan(self, cached: Container[Case] = ()) -> tuple[Planner, list[Step]]:
         """Return the planner that holds the build steps, and the steps of the tests."""
         planner, chosen = Planner(self._session.workspace), self.chosen
-        if not chosen.narrowed:
-            planner.update(self._goals)
         cases = {found.case for found in chosen.found}
         tests = TestPlanner(planner, self._session.options, cases, cached, not chosen.narrowed)
         return planner, tests.plan(self._discovery.tested)

@@ -81,9 +81,11 @@ def _protect(argument: str, directory: str) -> str:
     known, rest = argument[:end], argument[end:]
     if known and rest.startswith("@"):
         out, forward, _ = rest[1:].partition(",forward")
-        out = _literal(out) if out.endswith("/") and ")" not in out else _protect(out, directory)
+        out = _literal(out) if out.endswith("/") else _protect(out, directory)
         return f"{_literal(known)}@{out}{forward}"
-    return _literal(known) + rest if known else argument
+    if not re.search(r"""['"\\]""", rest):
+        rest = re.sub(r"[?!<>|&]", r"\\\g<0>", rest)  # These are operators between parentheses.
+    return _literal(known) + rest if known else rest
 
 
 def _literal(path: str) -> str:

@@ -3,7 +3,7 @@
 import os
 
 from buildscript.locations import Location
-from buildscript.targets import DIR, TargetName
+from buildscript.targets import DIR, TargetName, TargetType
 from buildscript.wildcards import IGNORE_MARKER
 
 from ..model.scopes import Scope
@@ -58,21 +58,21 @@ def implied_names(scope: Scope) -> list[TargetName]:
     while pending:
         directory = pending.pop()
         files, below = _listing(scope.src_base + directory)
-        scripts = [f for f in files if script and f".{f}".endswith(".testscript")]
+        scripts = [f for f in files if f".{f}".endswith(".testscript")] if script else []
         if not directory:
-            for leaf in scripts:
-                assert script
-                stem, dot, extension = leaf.rpartition(".")
-                names.append(TargetName(script, "", stem or leaf, extension if dot else ""))
+            names += (_script_name(script, leaf) for leaf in scripts if script)
         elif any(marker in files for marker in _FOREIGN_MARKERS):
             continue
         elif scripts or any(f"{naming}file" in files for naming in NAMINGS):
             names.append(TargetName(DIR, directory, ""))
             continue
-        elif os.path.islink(scope.src_base + directory[:-1]):
-            continue
         pending += (f"{directory}{name}/" for name in reversed(below))
     return names
+
+
+def _script_name(kind: TargetType, leaf: str) -> TargetName:
+    stem, extension = os.path.splitext(leaf)
+    return TargetName(kind, "", stem, extension[1:])
 
 
 def _listing(directory: str) -> tuple[list[str], list[str]]:
@@ -82,8 +82,12 @@ def _listing(directory: str) -> tuple[list[str], list[str]]:
     try:
         with os.scandir(directory) as entries:
             for entry in entries:
-                if entry.name == IGNORE_MARKER or not entry.name.startswith("."):
-                    (directories if entry.is_dir() else files).append(entry.name)
+                if entry.name.startswith(".") and entry.name != IGNORE_MARKER:
+                    continue
+                if entry.is_dir(follow_symlinks=False):
+                    directories.append(entry.name)
+                elif not entry.is_dir():
+                    files.append(entry.name)
     except OSError:
         return [], []
     return sorted(files), sorted(set(directories).difference(_FOREIGN_NAMES))

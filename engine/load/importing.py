@@ -92,19 +92,19 @@ def _import_now(
     """Serve `import!` and `import?`, which do not leave an unresolved target to the rules."""
     optional, at = definition.keyword == "import?", definition.at
     found = import_target(scope, name, at, optional)
-    if name.project is None or found != (name,):
-        return found
-    if optional and name.type not in scope.target_types():
-        return ()
-    parts = identify(name, scope.target_types())
-    installed = scope.workspace.find_installed(Prerequisite(parts, scope, at, None, name.project))
-    if installed is None:
-        if optional:
+    if name.project is not None and found == (name,):
+        if optional and name.type not in scope.target_types():
             return ()
-        raise not_imported(name.project, parts)
-    if "metadata" in attributes and parts.type.is_a("exe"):
-        _read_metadata(scope, installed, name.project)
-    return installed.as_names()
+        parts = identify(name, scope.target_types())
+        target = scope.workspace.find_installed(Prerequisite(parts, scope, at, None, name.project))
+        if target is None and not optional:
+            raise not_imported(name.project, parts)
+        found = () if target is None else target.as_names()
+    if "metadata" in attributes and name.type == "exe" and found:
+        program = scope.workspace.existing_target(scope, *next(pairs(found)))
+        if not program.declared:  # Otherwise, its own buildfile gives it the variables.
+            _read_metadata(scope, program)
+    return found
 
 
 def _configured(scope: Scope, variable: str) -> str | None:
@@ -235,7 +235,7 @@ def _import_buildfile(
     return evaluator.workspace.enter_file(parts.type, path, scope, at).as_names()
 
 
-def _read_metadata(scope: Scope, program: Target, project: str) -> None:
+def _read_metadata(scope: Scope, program: Target) -> None:
     """Give a program the variables that it prints when asked with `--build2-metadata`."""
     from buildscript.buildfile.grammar import parse_buildfile
     from buildscript.functions.process import run_program
@@ -243,7 +243,7 @@ def _read_metadata(scope: Scope, program: Target, project: str) -> None:
 
     output = run_program([program.file(), "--build2-metadata=1"])
     if not output.startswith(b"# build2 buildfile "):
-        raise UserError(f"{program.file()} did not print the metadata of {project}")
+        raise UserError(f"{program.file()} did not print its metadata")
     for statement in parse_buildfile(decode_source("<metadata>", output, scope.workspace.warn)):
         if not isinstance(statement, Assignment) or statement.chain:
             raise UserError("metadata can only assign variables", statement.at)

@@ -36,4 +36,7 @@ def _spell_name(name: Name) -> str:
         cut = directory.rfind("/", 0, -1) + 1
         directory, leaf = directory[:cut], directory[cut:]
     leaf = f"'{leaf}'" if re.fullmatch(r"\+[\w.,/:=+-]*", leaf) else quote(leaf)
-    return f"{project}{directory and quote(directory)}{name.type}{{{leaf}}}"
+    typed = f"{name.type}{{{leaf}}}"
+    if "%" in directory:  # Before a type, it would end the name of a project even in quotes.
+        return f"{project}{{{quote(directory)}}}{{{typed}}}"
+    return project + (directory and quote(directory)) + typed

@@ -45,6 +45,8 @@ class Workspace:
         #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
+        #: Where the programs that recipes name have been found, so far in this run.
+        self.programs: dict[str, str] = {}
         #: The files being evaluated, outermost first, each with the line that asked for it.
         self.reading: list[tuple[str, Location | None]] = []
         self._targets: dict[tuple[str, str, str], list[Target]] = {}

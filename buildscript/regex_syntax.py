@@ -234,7 +234,11 @@ class _Reader:
 
     def member(self) -> str | _Set:
         char = self.take()
-        if not char or (char == "\\" and self.peek() and self.peek() in "B123456789"):
+        if char == "[" and not self.peek():
+            raise UserError("incomplete '[[' character class in regular expression")
+        if char == "\\" and not self.peek():
+            raise UserError("invalid escape in regular expression")
+        if not char or (char == "\\" and self.peek() in "B123456789"):
             raise UserError(_BRACKETS)
         if char == "\\":
             return self.escape()

@@ -72,6 +72,8 @@ def test_flags():
         ("a{2,1}", "invalid range in '{}' in regular expression"),
         ("(a{999}){999}", "counted repeats make it longer than 100000 characters"),
         ("[a", "unexpected character within '[...]' in regular expression"),
+        ("[[", "incomplete '[[' character class in regular expression"),
+        ("[\\", "invalid escape in regular expression"),
         ("[b-a]", "invalid range in bracket expression"),
         (r"[\d-z]", "invalid start of '[x-x]' range in regular expression"),
         (r"[a-\d]", "invalid end of '[x-x]' range in regular expression"),

@@ -72,12 +72,13 @@ def _parse(command: str) -> _Substitution:
 
 
 def _edit(line: str, script: list[_Substitution], quiet: bool, timer: Timer) -> str:
-    """Return what is printed for one line."""
+    """Return what is printed for one line. A carriage return at its end is kept from the script."""
+    line, ending = (line[:-1], "\r\n") if line.endswith("\r") else (line, "\n")
     for regex, replacement, first_only, prints in script:
         line, matched = replace(regex, line, replacement, first_only=first_only, timer=timer)
         if matched and prints:
-            return line + "\n"
-    return "" if quiet else line + "\n"
+            return line + ending
+    return "" if quiet else line + ending
 
 
 def _batches_of_lines(chunks: Iterable[bytes]) -> Iterator[list[str]]:

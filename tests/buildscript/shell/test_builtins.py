@@ -271,7 +271,7 @@ def test_sed_in_place(scope):
 
 def test_sed_takes_any_bytes_in_any_chunks(scope):
     chunks = [b"\xff\0a\r", b"\n\xc3", b"\xa9a\n", b"", b"\na"]
-    assert scope.run("sed -e s/a/b/", chunks) == "\udcff\0b\r\néb\n\nb\n"
+    assert scope.run("sed -e s/a$/b/", chunks) == "\udcff\0b\r\néb\n\nb\n"
 
 
 @pytest.mark.parametrize("line", ["cat", "sed -e s/y/n/"])

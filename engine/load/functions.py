@@ -3,12 +3,12 @@
 import os
 from functools import partial
 
-from buildscript.context import Context, InnerContext
+from buildscript.context import Context
 from buildscript.diagnostics import UserError
 from buildscript.functions import registry
 from buildscript.types import BOOL, DIR_PATH, PATH, STRING
 
-from ..model.scopes import Scope, normalize
+from ..model.scopes import normalize, scope_of
 
 function = partial(registry.function, pure=False, unqualified="never")
 
@@ -18,7 +18,7 @@ def origin(variable: str, *, context: Context) -> str:
     """Where a `config.*` value is from: `undefined`, `default`, `buildfile` or `override`."""
     if not variable.startswith("config."):
         raise UserError(f"{variable} is not a config.* variable")
-    project = _scope(context).project
+    project = scope_of(context).project
     if project.scope.overrides(variable):
         return "override"
     holder = next((s for s in project.scope.outwards(variable) if variable in s.variables), None)
@@ -32,7 +32,7 @@ def save(*, context: Context) -> str:
     """The project's whole configuration, as the text of a `config.build`."""
     from .saving import config_text, settings
 
-    return config_text(settings(_scope(context).project, inherit=False))
+    return config_text(settings(scope_of(context).project, inherit=False))
 
 
 @function("install.resolve", DIR_PATH, DIR_PATH, returns=DIR_PATH)
@@ -67,11 +67,3 @@ def _absolute(directory: str, context: Context) -> str:
         seen.append(location)
         directory = value.to(DIR_PATH) + rest
     return normalize("/", directory)
-
-
-def _scope(context: Context) -> Scope:
-    while isinstance(context, InnerContext):
-        context = context.outer
-    if not isinstance(context, Scope):
-        raise UserError("the configuration is not available here")
-    return context

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal
 
 from buildscript.assignment import combine
-from buildscript.context import Context
+from buildscript.context import Context, InnerContext
 from buildscript.diagnostics import UserError
 from buildscript.locations import Location
 from buildscript.names import Name
@@ -229,6 +229,15 @@ class Scope(Context):
 
     def __repr__(self) -> str:
         return f"Scope({self.out_base!r})"
+
+
+def scope_of(context: Context) -> Scope:
+    """Return the scope that a context, such as a target's or a recipe's, lies in."""
+    while isinstance(context, InnerContext):
+        context = context.outer
+    if not isinstance(context, Scope):
+        raise UserError("this function works only in a project")
+    return context
 
 
 class TargetLike:

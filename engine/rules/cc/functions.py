@@ -3,7 +3,7 @@
 import os
 from functools import cache, partial
 
-from buildscript.context import Context, InnerContext
+from buildscript.context import Context
 from buildscript.diagnostics import UserError
 from buildscript.functions import registry
 from buildscript.functions.registry import flags, or_null
@@ -12,7 +12,7 @@ from buildscript.targets import identify
 from buildscript.types import BOOL, DIR_PATHS, NAMES, PATH, STRING, STRINGS
 from buildscript.values import Value, untyped
 
-from ...model.scopes import Scope
+from ...model.scopes import Scope, scope_of
 from ...model.targets import Target
 from ..matching import match
 from .binaries import Binary, Linked, Part, find_library, preferred_members
@@ -34,7 +34,7 @@ function = partial(registry.function, pure=False, unqualified="never")
 @function("bin.link_member", STRING, returns=STRING)
 def link_member(kind: str, *, context: Context) -> str:
     """Which member of this project's lib{} targets, liba or libs, a type of binary links."""
-    scope = _scope(context)
+    scope = scope_of(context)
     built = setting(scope.project, "bin.lib", STRING)
     wanted = preferred_members(_output(kind, scope), scope)
     chosen = {"static": "liba", "shared": "libs"}.get(built, wanted[0])
@@ -58,7 +58,7 @@ def _register_for_options(language: Language) -> None:
         libraries: Names, kind: str | None = None, original: bool = False, *, context: Context
     ) -> tuple[str, ...]:
         """The preprocessor options for a source that uses the libraries."""
-        scope = _scope(context)
+        scope = scope_of(context)
         parts = _libraries(libraries, kind, scope)
         translating = None if original or kind is None else scope
         return tuple(preprocessor_options(parts, language, translating))
@@ -73,7 +73,7 @@ def _register_for_options(language: Language) -> None:
         context: Context,
     ) -> tuple[str, ...]:
         """The linker's arguments for the libraries, and for all that they need."""
-        scope = _scope(context)
+        scope = scope_of(context)
         parts = [p._replace(whole="whole" in flags) for p in _libraries(libraries, kind, scope)]
         platform = setting(scope.project, "bin.target.class", STRING)
         return tuple(link_arguments(_order(parts, itself), platform))
@@ -83,7 +83,7 @@ def _register_for_options(language: Language) -> None:
         libraries: Names, kind: str, link: bool = False, itself: bool = True, *, context: Context
     ) -> tuple[str, ...]:
         """The -rpath options for the libraries, or if `link` is true, the -rpath-link options."""
-        scope = _scope(context)
+        scope = scope_of(context)
         parts = _libraries(libraries, kind, scope)
         order = _order(parts, itself)
         if link:
@@ -115,7 +115,7 @@ def _register_for_searches(language: Language) -> None:
     @function(f"{x}.deduplicate_export_libs", NAMES)
     def deduplicate_export_libs(libraries: Names, *, context: Context) -> Value:
         """The libraries, without those that others of them export."""
-        scope = _scope(context)
+        scope = scope_of(context)
         exported: set[Name] = set()
         pending = list(libraries)
         while pending:
@@ -124,14 +124,6 @@ def _register_for_searches(language: Language) -> None:
                 pending += (fresh := set(names) - exported)
                 exported |= fresh
         return untyped(n for n in libraries if n not in exported or not _declared(n, scope))
-
-
-def _scope(context: Context) -> Scope:
-    while isinstance(context, InnerContext):
-        context = context.outer
-    if not isinstance(context, Scope):
-        raise UserError("libraries cannot be looked up from here")
-    return context
 
 
 def _output(kind: str, scope: Scope) -> Output:

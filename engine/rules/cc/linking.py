@@ -108,7 +108,9 @@ class LinkRule(Rule):
         for made in target.members:
             made.path = made.path or made.default_path()
         exported = () if target.type.is_a("exe") else (*binary.interface, *binary.dependencies)
-        parts = (item for item in (*binary.parts, *exported) if isinstance(item, Part))
+        # Libraries come first: their compiles have one more link to wait for them.
+        items = (*binary.libraries, *binary.parts, *exported)
+        parts = (item for item in items if isinstance(item, Part))
         return [*(Need(part.target, part.at) for part in parts), *binary.others]
 
     def step(self, target: Target) -> ToolStep | None:

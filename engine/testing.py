@@ -1,7 +1,7 @@
 """The test operation of a session: choose, plan, run, and remember."""
 
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import TYPE_CHECKING
 
 from buildscript.shell.failures import Correction
@@ -26,14 +26,19 @@ if TYPE_CHECKING:
 class Testing:
     """The tests that some goals have, and which of them are chosen."""
 
-    def __init__(self, session: "Session", goals: Sequence[Target]) -> None:
+    def __init__(
+        self,
+        session: "Session",
+        goals: Sequence[Target],
+        wanted: Callable[[Target, Target], bool] | None = None,
+    ) -> None:
         self._session = session
         self._goals = goals
         workspace, options = session.workspace, session.options
         selection = Selection(options.criteria)
         match_all(workspace, goals)
         errors = session.errors
-        self._discovery = discovery = Discovery(session.update_now, session.report)
+        self._discovery = discovery = Discovery(session.update_now, session.report, wanted)
         try:
             self.chosen = selection.choose(workspace, tested_targets(goals), discovery.read)
         except NothingSelected:

@@ -41,7 +41,8 @@ def _carry_out(request: Request) -> int:
     if request.watch and command is None:
         from ..watch import watch
 
-        return watch(options, lambda: Reporters(options, settings, _stop_watching))
+        reports = filter(None, (settings.junit, settings.json))
+        return watch(options, lambda: Reporters(options, settings, _stop_watching), reports)
 
     match command:
         case None:

@@ -4,13 +4,14 @@ import contextlib
 import os
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, cached_property
+from functools import cached_property
 
 from buildscript.diagnostics import UserError
 from buildscript.names import Name
 from buildscript.shell.builtins import find_builtin
 from buildscript.shell.failures import Failed
 from buildscript.shell.shell import Exit
+from buildscript.shell.spawning import find_program
 from buildscript.shell.tree import Assignment, Directive
 from buildscript.syntax.tree import Call, Lookup, walk
 from buildscript.targets import identify, join_extension
@@ -86,6 +87,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         del self.title
         self.recipe, self.subject = recipe, target.name
         self.bindings = Bindings.of(target, "update")
+        self._found_programs = target.workspace.programs
         self.discovers = "dyndep" in recipe.outline.depdb
         made = (target, *target.members)
         #: The outputs that are to be executable, however the recipe made them.
@@ -107,7 +109,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             if program[0] == "$":
                 value = bindings.context.lookup(program[1:])
                 program = value.names[0].value if value and value.names else ""
-            if stamp := _program_stamp(program, bindings.directory):
+            if stamp := _program_stamp(program, bindings.directory, self._found_programs):
                 signature[f"the program {program}"] = stamp
         if outline.probes or outline.depdb - {"clear", "dyndep"}:
             signature["what depdb tracks"] = _digest(self._tracked())
@@ -201,18 +203,13 @@ def _digest(value: object) -> str:
     return f"{zlib.crc32(data):08x}{zlib.adler32(data):08x}"
 
 
-def _program_stamp(program: str, directory: str) -> str:
+def _program_stamp(program: str, directory: str, found: dict[str, str]) -> str:
     if not program or program in _PSEUDO_BUILTINS or find_builtin(program):
         return ""
     try:
-        status = os.stat(path := _find(program.removeprefix("^"), directory))
+        if program not in found:
+            found[program] = find_program(program.removeprefix("^"), directory, {})
+        status = os.stat(path := found[program])
     except (OSError, UserError):
         return ""
     return f"{path} {status.st_mtime_ns} {status.st_size}"
-
-
-@cache
-def _find(program: str, directory: str) -> str:
-    from buildscript.shell.spawning import find_program
-
-    return find_program(program, directory, {})

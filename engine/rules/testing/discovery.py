@@ -87,8 +87,13 @@ class Discovery:
     """Reads the tests of targets. A script with an error is reported, and has no tests."""
 
     def __init__(
-        self, build: Callable[[Sequence[Target]], None], report: Callable[[UserError], None]
+        self,
+        build: Callable[[Sequence[Target]], None],
+        report: Callable[[UserError], None],
+        wanted: Callable[[Target, Target], bool] | None = None,
     ) -> None:
+        """`wanted` can say of a target and one of its scripts that this need not be read."""
+        self._wanted = wanted
         self._build = build
         self._report = report
         self.tested: list[Tested] = []
@@ -128,6 +133,8 @@ class Discovery:
         needs = match_needs(target, [*scripts, *(view.program_target() for view in views)])
         loaded = []
         for script, view in zip(scripts, views, strict=True):
+            if self._wanted and not self._wanted(target, script):
+                continue
             try:
                 loaded.append(self._read_script(target, script, view))
             except UserError as error:

@@ -1,0 +1,209 @@
+"""Finding out which files have changed. watchfiles says where to look, and a stamp says whether.
+
+Each directory is watched by itself, and not as a tree, so that the working directories of tests,
+`.git` and virtual environments cost nothing.
+"""
+
+import contextlib
+import os
+import re
+import stat
+import threading
+import time
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
+
+import watchfiles
+
+from testscript.directories import MARKER
+
+#: Milliseconds without an event that end a batch of them, and the most that a batch may take.
+_QUIET, _LONGEST = 10, 500
+#: Seconds for a file to be back, when an editor has moved or emptied it in order to save it.
+_SAVING = 0.1
+
+_EDITORS_OWN = re.compile(r"[.#].*|.*(~|\.sw[a-px]|\.bak|\.tmp(\..*)?|___jb_\w+)|4913", re.S)
+_FOREIGN_NAMES = ("node_modules", "__pycache__")
+_FOREIGN_MARKERS = ("CACHEDIR.TAG", "pyvenv.cfg")
+
+
+class Stamp(NamedTuple):
+    #: When the file or its inode last changed, in nanoseconds by the wall clock.
+    time: int
+    size: int
+    inode: int
+
+
+class Change(NamedTuple):
+    """A stamp is None where there is no file."""
+
+    path: str
+    before: Stamp | None
+    after: Stamp | None
+
+
+def stamp_of(path: str) -> Stamp | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        return None
+    return Stamp(status.st_ctime_ns, status.st_size, status.st_ino)
+
+
+class Monitor:
+    """Follows some named files, and all others in some trees. `stop` ends any wait."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        self._stop = stop
+        self._roots: set[str] = set()
+        self._files: set[str] = set()
+        #: The directories of the trees. Like all that are watched, they are free of links.
+        self._listed: set[str] = set()
+        #: For each place that events may name, the files that they then concern.
+        self._spellings: dict[str, set[str]] = {}
+        self._stamps: dict[str, Stamp | None] = {}
+        self._doubtful: set[str] = set()
+        self._watched: set[str] = set()
+        self._events: Generator[set[tuple[Any, str]], None, None] | None = None
+
+    def cover(self, roots: set[str], files: set[str], since: int) -> None:
+        """Follow these too. What has happened to them `since` that time counts as a change."""
+        if roots <= self._roots and files <= self._files:
+            return
+        found = [path for root in roots - self._roots for path in self._walk(root)]
+        for path in files - self._files:
+            self._locate(path)
+            found.append(path)
+        self._roots |= roots
+        self._files |= files
+        for path in set(found).difference(self._stamps):
+            stamp = stamp_of(path)
+            if stamp is not None:
+                self._stamps[path] = None if stamp.time > since else stamp
+            else:
+                self._stamps[path] = Stamp(0, 0, 0) if _was_removed(path, since) else None
+            self._doubtful.add(path)
+        self._subscribe()
+
+    def wait(self) -> list[Change]:
+        """Return the next changes, or none if it is time to stop."""
+        while not self._stop.is_set():
+            self._listen()
+            patience = time.monotonic() + _SAVING
+            while any(map(self._is_half_saved, self._doubtful)) and time.monotonic() < patience:
+                self._listen()
+            if changes := list(self._compare()):
+                return changes
+        return []
+
+    def close(self) -> None:
+        if self._events is not None:
+            self._events.close()
+
+    def _listen(self) -> None:
+        assert self._events is not None
+        rearranged = False
+        for _, path in next(self._events, ()):
+            self._doubtful.update(self._spellings.get(path, ()))
+            if path in self._watched:
+                rearranged = True
+            elif os.path.dirname(path) in self._watched and _is_of_interest(path):
+                if os.path.isdir(path):
+                    rearranged = True
+                elif os.path.dirname(path) in self._listed:
+                    self._doubtful.add(path)
+        if rearranged:
+            self._survey()
+
+    def _survey(self) -> None:
+        """Look at everything again, since a directory has come, gone or been replaced."""
+        self._watched, self._listed = set(), set()
+        for path in self._files:
+            self._locate(path)
+        while True:  # Until no directory has been made between the walk and the subscription.
+            self._doubtful.update(path for root in self._roots for path in self._walk(root))
+            if not self._subscribe():
+                return
+
+    def _subscribe(self) -> bool:
+        """Watch the directories that are of interest by now, and return whether they are new."""
+        wanted = set(map(_nearest_directory, {*map(os.path.dirname, self._spellings)}))
+        if (wanted := wanted | self._listed) == self._watched:
+            return False
+        self.close()
+        self._events = watchfiles.watch(
+            *wanted,
+            watch_filter=None,
+            debounce=_LONGEST,
+            step=_QUIET,
+            stop_event=self._stop,
+            rust_timeout=_QUIET,
+            yield_on_timeout=True,
+            recursive=False,
+            ignore_permission_denied=True,
+        )
+        try:
+            next(self._events, None)
+        except FileNotFoundError:
+            self._listed = set(filter(os.path.isdir, self._listed))
+            return self._subscribe()
+        self._watched = wanted
+        self._doubtful.update(self._stamps)  # For a moment, nobody was listening.
+        return True
+
+    def _locate(self, path: str) -> None:
+        directory, leaf = os.path.split(path)
+        place = os.path.join(os.path.realpath(directory), leaf)
+        for each in (place, os.path.realpath(place) if os.path.islink(place) else place):
+            self._spellings.setdefault(each, set()).add(path)
+
+    def _walk(self, root: str) -> Iterator[str]:
+        """List the directories of a tree, and yield its files."""
+        pending = [os.path.realpath(root)]
+        for directory in pending:
+            with contextlib.suppress(OSError), os.scandir(directory) as entries:
+                self._listed.add(directory)
+                for entry in entries:
+                    if not _is_of_interest(entry.path):
+                        continue
+                    if entry.is_dir(follow_symlinks=False):
+                        pending.append(entry.path)
+                    else:
+                        yield entry.path
+
+    def _is_half_saved(self, path: str) -> bool:
+        if path not in self._files or not (before := self._stamps.get(path)):
+            return False
+        return (now := stamp_of(path)) is None or (now.size == 0 and now != before)
+
+    def _compare(self) -> Iterator[Change]:
+        doubtful, self._doubtful = self._doubtful, set()
+        for path in sorted(doubtful):
+            before, after = self._stamps.get(path), stamp_of(path)
+            self._stamps[path] = after
+            # A named file is reported by that name, and not also as one of a tree.
+            if before != after and (path in self._files or path not in self._spellings):
+                yield Change(path, before, after)
+
+
+def _is_of_interest(path: str) -> bool:
+    name = os.path.basename(path)
+    if _EDITORS_OWN.fullmatch(name) or name in _FOREIGN_NAMES:
+        return False
+    if not os.path.isdir(path):
+        return True
+    # People put the marker in directories of their own too, to hide them from wildcards.
+    markers = (*_FOREIGN_MARKERS, MARKER) if name.startswith("test") else _FOREIGN_MARKERS
+    return not any(os.path.exists(f"{path}/{marker}") for marker in markers)
+
+
+def _nearest_directory(path: str) -> str:
+    while not os.path.isdir(path):
+        path = os.path.dirname(path)
+    return path
+
+
+def _was_removed(path: str, since: int) -> bool:
+    return os.stat(_nearest_directory(path)).st_ctime_ns > since

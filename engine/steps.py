@@ -93,6 +93,8 @@ class Given(NamedTuple):
     halt: Halt | None = None
     #: When the first test of the run was about to start, by the wall clock.
     testing_since: float | None = None
+    #: Whether it has run before on a worker that died, so that its directory may be there.
+    again: bool = False
 
 
 class Step:
@@ -121,6 +123,10 @@ class Step:
     def perform(self, given: Given) -> Result:
         """Do the work. A failure may be returned, or raised as UserError or Failed."""
         return Result()
+
+    def directories(self, given: Given) -> list[str]:
+        """Return the working directories, ending in a slash, of which it takes the first free."""
+        return []
 
     def run(self, given: Given) -> Result:
         start = time.perf_counter()

@@ -1,5 +1,7 @@
 """The interface of the places where steps run."""
 
+from collections.abc import Hashable
+
 from ..steps import Given, Result, Step
 
 
@@ -8,6 +10,14 @@ class Executor:
 
     def has_room(self, step: Step) -> bool:
         raise NotImplementedError
+
+    def lane(self, step: Step) -> Hashable | None:
+        """Name what a step lacks room in, if steps that need something else may go before it."""
+        return None
+
+    def holds(self, teardown: Step) -> bool:
+        """Whether a group's processes can only be ended by submitting this, room or not."""
+        return False
 
     def submit(self, step: Step, given: Given) -> None:
         raise NotImplementedError

@@ -169,7 +169,7 @@ def _serve(steps: Sequence[Step], channel: _Channel) -> NoReturn:
         while job := _next_job(channel, worker):
             number, new = job
             given = given if new is None else new._replace(halt=halt)
-            result = _run(steps[number], given)
+            result = run_guarded(steps[number], given)
             held.update(result.holdings)
             with contextlib.suppress(BrokenPipeError):
                 channel.send(result)
@@ -186,7 +186,7 @@ def _next_job(channel: _Channel, worker: processes.Worker) -> Any:
     return channel.receive()
 
 
-def _run(step: Step, given: Given) -> Result:
+def run_guarded(step: Step, given: Given) -> Result:
     try:
         return step.run(given)
     except Exception as error:

@@ -1,7 +1,7 @@
 """The steps that doit has found ready, held back as their locks and their order demand."""
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 from ..steps import Step
 
@@ -15,6 +15,8 @@ class ReadyQueue:
         self._heap: list[_Entry] = []
         self._held: set[str] = set()
         self._waiting: dict[str, list[_Entry]] = {}
+        #: The steps that wait for room, by the executor's lane.
+        self.aside: dict[Hashable, list[_Entry]] = {}
         self._running = 0
         self._exclusive = False
 
@@ -38,6 +40,16 @@ class ReadyQueue:
         step = heapq.heappop(self._heap)[1]
         self._wake(step.marks.lock - self._held)
         return step
+
+    def set_aside(self, lane: Hashable) -> None:
+        """Let the steps behind the next one go first, until it is recalled."""
+        step = self.pop()
+        heapq.heappush(self.aside.setdefault(lane, []), (self._priorities[step], step))
+
+    def recall(self, has_room: Callable[[Step], bool]) -> None:
+        for waiting in self.aside.values():
+            if waiting and has_room(waiting[0][1]):
+                heapq.heappush(self._heap, heapq.heappop(waiting))
 
     def started(self, step: Step) -> None:
         self._running += 1

@@ -114,16 +114,24 @@ class StepRunner(Runner):  # type: ignore[misc]
 
     def _launch(self) -> None:
         queue = self._queue
-        while (step := queue.peek()) is not None:
+        while (step := self._next()) is not None:
             troubled = self._stopping or bool(self._nodes[step].bad_deps)
             here = step.inline or step.kind is Kind.GATE or self._options.dry_run
             if not (here or troubled or self._executor.has_room(step)):
-                return
+                if (lane := self._executor.lane(step)) is None:
+                    return
+                queue.set_aside(lane)
+                continue
             queue.pop()
             if troubled:
                 self._give_up(step)
             elif not isinstance(step, BuildStep) or self._is_due(step):
                 self._start(step, here)
+
+    def _next(self) -> Step | None:
+        if self._queue.aside:
+            self._queue.recall(self._executor.has_room)
+        return self._queue.peek()
 
     @property
     def _stopping(self) -> bool:
@@ -133,7 +141,11 @@ class StepRunner(Runner):  # type: ignore[misc]
         )
 
     def _give_up(self, step: Step) -> None:
-        if step.always:
+        if step.always and self._executor.holds(step):
+            self._running[step] = time.time_ns()
+            self._queue.started(step)
+            self._executor.submit(step, self._given_to(step)._replace(troubled=True))
+        elif step.always:
             self._finish(step, step.run(self._given_to(step)._replace(troubled=True)))
         else:
             reason = "the run was stopped" if self._stopping else "something that it needs failed"

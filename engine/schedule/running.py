@@ -29,7 +29,7 @@ def run_steps(
     every = [*steps, *spares]
     executor: Executor = Pool(every, options.jobs, environment)
     if options.scheduler and not options.dry_run and any(s.kind is Kind.TEST for s in steps):
-        from .cluster import Cluster
+        from .cluster.executor import Cluster
 
         executor = Cluster(options, steps, executor, environment, emit)
     try:

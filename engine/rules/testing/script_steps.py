@@ -111,6 +111,10 @@ class Setup(GroupStep):
         self.id, self.body, self.inline = id, body, _runs_nothing(body)
         return self
 
+    def directories(self, given: Given) -> list[str]:
+        outer: State | None = given.states[0]
+        return [] if self.id is None or outer is None else [outer.inner(self.id).directory]
+
     def perform(self, given: Given) -> Result:
         outer: State = given.states[0]
         if self.id is None and outer is not None and outer.exited:
@@ -120,7 +124,7 @@ class Setup(GroupStep):
         scope = self.scope(outer if self.id is None else outer.inner(self.id), in_setup=True)
 
         def work() -> Result:
-            if self.id:
+            if self.id and not (given.again and os.path.isdir(scope.directory)):
                 os.mkdir(scope.directory)
             if not outer.root:
                 scope.bind_command()
@@ -210,6 +214,11 @@ class ScriptTest(TestStep):
             return Result(leaks=leaks)
 
         return self.conduct(scope, given, work, kept=True)
+
+    def directories(self, given: Given) -> list[str]:
+        id, outer = self.test.heading.id, given.states[0]
+        names = (id, *(f"{id}.{number}" for number in range(2, self.repeat + 1)))
+        return [] if outer is None else [f"{outer.directory}{name}/" for name in names]
 
     def _make_directory(self, outer: State) -> str:
         """Return the name of the directory made: the id, unless an earlier repeat kept that one."""

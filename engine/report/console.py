@@ -153,10 +153,9 @@ class Console:
             listing = self._tally.planned_tests <= MOST_LISTED or self._options.verbosity > 1
             dull = outcome in (Outcome.PASSED, Outcome.CACHED)
             return [self._verdict(step, result)] if listing or not dull else []
-        title = getattr(step, "title", "")
-        if not title or outcome in (Outcome.CACHED, Outcome.INTERRUPTED):
+        if outcome in (Outcome.CACHED, Outcome.INTERRUPTED) or not step.title:
             return []
-        lines = visible_lines(title)
+        lines = visible_lines(step.title)
         if self._options.explain and result.reason:
             lines.append(f"  {self._look.paint('because:', Ink.LABEL)} {visible(result.reason)}")
         return lines

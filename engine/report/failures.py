@@ -64,7 +64,7 @@ def leak_warning(step: Step, result: Result) -> Diagnostic:
 
 
 def title_of(step: Step) -> str:
-    return getattr(step, "title", "") or step.name
+    return step.title or step.name
 
 
 def rerun_command(options: Options, program: Sequence[str]) -> tuple[str, ...]:

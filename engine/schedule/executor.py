@@ -22,6 +22,14 @@ class Executor:
     def submit(self, step: Step, given: Given) -> None:
         raise NotImplementedError
 
+    def line_up(self, test: Step) -> bool:
+        """Take a test that there is no room for, to run after one that is given the same."""
+        return False
+
+    def begun(self) -> list[Step]:
+        """Return the lined-up tests whose turn has come since the last call."""
+        return []
+
     def wait(self, seconds: float) -> list[tuple[Step, Result]]:
         """Return the steps that have ended, having waited at most this long for one."""
         raise NotImplementedError

@@ -1,67 +1,29 @@
-"""Worker processes on this machine.
+"""Running steps in worker processes on this machine.
 
-A worker is forked after planning, so it has every step already, and a job is just a number.
 doit's own process runner sends whole tasks through shared queues, and waits for ever on a worker
-that has died.
+that has died. Here a worker is sent a number, and while tests are quick, several ahead of time: a
+round trip to the scheduler would cost about as much as such a test does.
 """
 
-import contextlib
 import os
-import pickle
 import select
 import signal
 import time
+from collections import deque
 from collections.abc import Sequence
-from typing import Any, NoReturn
 
 from buildscript.diagnostics import UserError
 from buildscript.shell import processes
-from buildscript.shell.deadlines import Halt
 from buildscript.shell.failures import Failure
 
-from ..steps import Given, Outcome, Result, Step, failed
+from ..steps import Given, Kind, Outcome, Result, Step, failed
 from .executor import Executor
+from .workers import WorkerProcess
 
 #: Seconds that an interrupted worker has to end its step, before it is killed.
 _PATIENCE = processes.GRACE + 2
-
-
-class _Channel:
-    """Messages over a pair of pipes. One is answered before the next is sent."""
-
-    def __init__(self, reader: int, writer: int) -> None:
-        self.reader = reader
-        self.writer = writer
-
-    def send(self, message: object) -> None:
-        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        rest = memoryview(len(data).to_bytes(8) + data)
-        while rest:
-            rest = rest[os.write(self.writer, rest) :]
-
-    def receive(self) -> Any:
-        """Return the next message, or None if the other end is gone."""
-        data = bytearray(os.read(self.reader, 1 << 16))
-        while len(data) < 8 + int.from_bytes(data[:8]):
-            if not (more := os.read(self.reader, 1 << 20)):
-                return None
-            data += more
-        return pickle.loads(data[8:])
-
-    def close(self) -> None:
-        os.close(self.reader)
-        os.close(self.writer)
-
-
-class _Worker:
-    """The scheduler's view of a worker."""
-
-    def __init__(self, pid: int, channel: _Channel) -> None:
-        self.pid = pid
-        self.channel = channel
-        self.step: Step | None = None
-        #: What it was last given. The tests of a group all get the same, which is sent once.
-        self.given: Given | None = None
+#: The seconds of work to line up for a worker, and the most steps that may be.
+_HORIZON, _LONGEST_LINE = 0.03, 100
 
 
 class Pool(Executor):
@@ -71,127 +33,133 @@ class Pool(Executor):
         self._numbers = {step: number for number, step in enumerate(steps)}
         self._size = size
         self._environment = environment
-        self._workers: dict[int, _Worker] = {}
-        self._idle: list[_Worker] = []
+        self._workers: dict[int, WorkerProcess] = {}
+        self._idle: list[WorkerProcess] = []
         self._poller = select.poll()
+        #: A running average of the seconds that a test takes.
+        self._pace = _HORIZON
+        #: Steps that were lined up and taken back, and those whose turn has newly come.
+        self._taken_back: deque[tuple[Step, Given]] = deque()
+        self._begun: list[Step] = []
         self._holdings: set[processes.Holding] = set()
         self._kill_at: float | None = None
         self._grace = processes.GRACE
 
-    def has_room(self, step: Step) -> bool:
+    @property
+    def _has_free_worker(self) -> bool:
         return bool(self._idle) or len(self._workers) < self._size
+
+    def has_room(self, step: Step) -> bool:
+        return self._has_free_worker and not self._taken_back
 
     def submit(self, step: Step, given: Given) -> None:
         worker = self._idle.pop() if self._idle else self._fork()
-        same = given is worker.given
-        worker.step, worker.given = step, given
-        with contextlib.suppress(BrokenPipeError):  # `wait` finds that it has died.
-            worker.channel.send((self._numbers[step], None if same else given))
+        worker.start(step, self._numbers[step], given)
+
+    def line_up(self, step: Step) -> bool:
+        best, shortest = None, min(_HORIZON / self._pace - 1, _LONGEST_LINE)
+        for worker in self._workers.values():
+            line = worker.steps
+            alike = line and line[0].kind is step.kind and line[0].sources == step.sources
+            if alike and len(line) < shortest:
+                best, shortest = worker, len(line)
+        if best is None or self._taken_back:
+            return False
+        best.line_up(step, self._numbers[step])
+        return True
+
+    def begun(self) -> list[Step]:
+        begun, self._begun = self._begun, []
+        return begun
 
     def wait(self, seconds: float) -> list[tuple[Step, Result]]:
-        if self._kill_at is not None and time.monotonic() >= self._kill_at:
-            for worker in self._workers.values():
-                if worker.step is not None:
-                    os.kill(worker.pid, signal.SIGKILL)
         ended = []
-        for descriptor, _ in self._poller.poll(seconds * 1000):
+        if self._kill_at is None:
+            self._share_out()
+        else:
+            ended = self._wind_down(self._kill_at)
+        lines = [len(worker.steps) for worker in self._workers.values()]
+        if (shortest := min(lines, default=0)) > 3 and not self._begun:
+            time.sleep(min(shortest * self._pace / 2, _HORIZON))  # Take in results in bulk.
+        for descriptor, _ in self._poller.poll(0 if ended or self._begun else seconds * 1000):
             worker = self._workers[descriptor]
-            step, worker.step = worker.step, None
-            if (result := worker.channel.receive()) is None:
-                result = self._bury(worker, step)
-            else:
-                self._idle.append(worker)
+            waiting = list(worker.steps)[1:]
+            if (results := worker.receive()) is None:
+                ended += self._bury(worker)
+                continue
+            for step, result in results:
                 self._holdings.update(result.holdings)
-            if step is not None:
-                ended.append((step, result))
+                if step.kind is Kind.TEST:
+                    self._pace += (result.seconds + 1e-5 - self._pace) / 2
+            ended += results
+            self._begun += waiting[: len(results)]
+            if not worker.steps:
+                self._idle.append(worker)
         return ended
 
     def interrupt(self, at_once: bool) -> None:
         self._kill_at = time.monotonic() + (0 if at_once else _PATIENCE)
         self._grace = 0 if at_once else self._grace
         for worker in self._workers.values():
-            if worker.step is not None:
-                os.kill(worker.pid, signal.SIGTERM)
+            self._take_back(worker)
+        self._signal_busy(signal.SIGTERM)
         if at_once and self._holdings:
             processes.end_held(self._holdings, grace=0)
 
     def close(self) -> None:
+        self._signal_busy(signal.SIGTERM)
         for worker in self._workers.values():
-            if worker.step is not None:
-                os.kill(worker.pid, signal.SIGTERM)
-            worker.channel.close()
+            worker.close()
         for worker in self._workers.values():
             os.waitpid(worker.pid, 0)
 
-    def _bury(self, worker: _Worker, step: Step | None) -> Result:
-        """End what a dead worker's step had started, and return that step's result."""
-        self._poller.unregister(worker.channel.reader)
-        del self._workers[worker.channel.reader]
+    def _share_out(self) -> None:
+        """See that no worker is idle while steps wait behind another's, which may be a long one."""
+        while self._has_free_worker:
+            if not self._taken_back:
+                for worker in [each for each in self._workers.values() if len(each.steps) > 1]:
+                    self._take_back(worker)
+                if not self._taken_back:
+                    break
+            step, given = self._taken_back.popleft()
+            self.submit(step, given)
+            self._begun.append(step)
+
+    def _wind_down(self, kill_at: float) -> list[tuple[Step, Result]]:
+        if time.monotonic() >= kill_at:
+            self._signal_busy(signal.SIGKILL)
+        steps = [step for step, _ in self._taken_back]
+        self._taken_back.clear()
+        return [(step, Result(Outcome.NOT_RUN, reason="the run was stopped")) for step in steps]
+
+    def _take_back(self, worker: WorkerProcess) -> None:
+        if worker.steps:
+            self._taken_back += worker.take_back()
+            if not worker.steps:
+                self._idle.append(worker)
+
+    def _signal_busy(self, number: int) -> None:
+        for worker in self._workers.values():
+            if worker.steps:
+                os.kill(worker.pid, number)
+
+    def _bury(self, worker: WorkerProcess) -> list[tuple[Step, Result]]:
+        """End what a dead worker's step had started, and return that step with its result."""
+        self._take_back(worker)
+        self._poller.unregister(worker.results)
+        del self._workers[worker.results]
         self._idle = [idle for idle in self._idle if idle is not worker]
-        worker.channel.close()
+        worker.close()
         status = os.waitstatus_to_exitcode(os.waitpid(worker.pid, 0)[1])
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
         if self._kill_at is not None:
-            return Result(Outcome.INTERRUPTED)
+            return [(step, Result(Outcome.INTERRUPTED)) for step in worker.steps]
         how = f"was killed by {signal.Signals(-status).name}" if status < 0 else "exited"
-        error = UserError(f"the worker process {how} while it ran this", step.at if step else None)
-        return failed(Failure(error.diagnostic))
+        message = f"the worker process {how} while it ran this"
+        return [(s, failed(Failure(UserError(message, s.at).diagnostic))) for s in worker.steps]
 
-    def _fork(self) -> _Worker:
-        (jobs, to_worker), (results, from_worker) = os.pipe(), os.pipe()
-        # Until it has its own handlers, the child must not run the scheduler's.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-        try:
-            if (pid := os.fork()) == 0:
-                for worker in self._workers.values():
-                    worker.channel.close()
-                _Channel(results, to_worker).close()
-                os.environ.update(self._environment)
-                _serve(self._steps, _Channel(jobs, from_worker))
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        _Channel(jobs, from_worker).close()
-        self._poller.register(results, select.POLLIN)
-        worker = self._workers[results] = _Worker(pid, _Channel(results, to_worker))
+    def _fork(self) -> WorkerProcess:
+        worker = WorkerProcess(self._steps, self._environment, self._workers.values())
+        self._workers[worker.results] = worker
+        self._poller.register(worker.results, select.POLLIN)
         return worker
-
-
-def _serve(steps: Sequence[Step], channel: _Channel) -> NoReturn:
-    """Be a worker until the scheduler closes the channel, or dies."""
-    try:
-        worker, halt = processes.Worker(), Halt()
-        signal.set_wakeup_fd(-1)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: halt.request())
-        signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        given = Given()
-        held: set[processes.Holding] = set()
-        while job := _next_job(channel, worker):
-            number, new = job
-            given = given if new is None else new._replace(halt=halt)
-            result = run_guarded(steps[number], given)
-            held.update(result.holdings)
-            with contextlib.suppress(BrokenPipeError):
-                channel.send(result)
-        if held and worker.reap():
-            processes.end_held(held)
-    finally:
-        os._exit(0)
-
-
-def _next_job(channel: _Channel, worker: processes.Worker) -> Any:
-    # A teardown in another worker may be waiting for a server, which is our child, to be gone.
-    while worker.claimed and worker.reap() and not select.select([channel.reader], [], [], 0.05)[0]:
-        pass
-    return channel.receive()
-
-
-def run_guarded(step: Step, given: Given) -> Result:
-    try:
-        return step.run(given)
-    except Exception as error:
-        import traceback
-
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        note = f"this is a fault in bdoit, at {os.path.basename(place.filename)}:{place.lineno}"
-        return failed(Failure(UserError(f"internal error: {error!r}", step.at, [note]).diagnostic))

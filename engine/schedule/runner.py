@@ -54,6 +54,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         self._reasons: dict[Step, str] = {}
         #: The running steps, with when each started, in nanoseconds by the wall clock.
         self._running: dict[Step, int] = {}
+        self._lined_up: set[Step] = set()
         self._slow: set[Step] = set()
         self._given: tuple[tuple[str, ...], Given] | None = None
         self._testing_since: float | None = None
@@ -76,8 +77,13 @@ class StepRunner(Runner):  # type: ignore[misc]
         while True:
             self._pass_on_interrupts()
             self._launch()
-            if self._running:
-                for step, result in self._executor.wait(_TICK):
+            if self._running or self._lined_up:
+                ended = self._executor.wait(_TICK)
+                for step in filter(self._lined_up.__contains__, self._executor.begun()):
+                    self._lined_up.remove(step)
+                    self._running[step] = time.time_ns()
+                    self._emit(Started(step))
+                for step, result in ended:
                     self._end(step, result)
                 self._name_slow_tests()
             elif self._nodes:
@@ -118,15 +124,24 @@ class StepRunner(Runner):  # type: ignore[misc]
             troubled = self._stopping or bool(self._nodes[step].bad_deps)
             here = step.inline or step.kind is Kind.GATE or self._options.dry_run
             if not (here or troubled or self._executor.has_room(step)):
-                if (lane := self._executor.lane(step)) is None:
+                if self._may_line_up(step) and self._executor.line_up(step):
+                    self._lined_up.add(queue.pop())
+                    queue.started(step)
+                elif (lane := self._executor.lane(step)) is not None:
+                    queue.set_aside(lane)
+                else:
                     return
-                queue.set_aside(lane)
                 continue
             queue.pop()
             if troubled:
                 self._give_up(step)
             elif not isinstance(step, BuildStep) or self._is_due(step):
                 self._start(step, here)
+
+    def _may_line_up(self, step: Step) -> bool:
+        """Whether a step can be promised a start, whatever the steps before it come to."""
+        unmarked = not (step.marks.lock or step.marks.exclusive)
+        return step.kind is Kind.TEST and unmarked and self._options.max_fail is None
 
     def _next(self) -> Step | None:
         if self._queue.aside:
@@ -201,7 +216,8 @@ class StepRunner(Runner):  # type: ignore[misc]
 
     def _end(self, step: Step, result: Result) -> None:
         self._queue.ended(step)
-        self._conclude(step, result, self._running.pop(step))
+        self._lined_up.discard(step)
+        self._conclude(step, result, self._running.pop(step, 0))
 
     def _conclude(self, step: Step, result: Result, started: int) -> None:
         if isinstance(step, BuildStep):

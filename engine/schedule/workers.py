@@ -1,0 +1,181 @@
+"""A worker process: forking it, what it does, and how the scheduler talks to it.
+
+A worker is forked after planning, so it has every step already, and a job is just a number. It has
+three pipes. *Jobs* go to an idle worker, with what the step is given. *Tickets* line up more steps
+behind that one, which are given the same; the scheduler keeps the reading end too, so it can take
+back those not yet begun. *Results* come back in order.
+"""
+
+import contextlib
+import gc
+import os
+import pickle
+import select
+import signal
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NoReturn
+
+from buildscript.diagnostics import UserError
+from buildscript.shell import processes
+from buildscript.shell.deadlines import Halt
+from buildscript.shell.failures import Failure
+
+from ..steps import Given, Result, Step, failed
+
+#: The bytes of a ticket, and of the length before a message.
+_NUMBER = 8
+
+
+class _Inbox:
+    """The reading end of a pipe of messages."""
+
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor = descriptor
+        self._buffer = bytearray()
+
+    def receive(self) -> list[Any] | None:
+        """Read once, and return the messages that are now whole, or None if the pipe is closed."""
+        if not (data := os.read(self.descriptor, 1 << 16)):
+            return None
+        buffer, messages = self._buffer, []
+        buffer += data
+        while len(buffer) >= (end := _NUMBER + int.from_bytes(buffer[:_NUMBER])):
+            messages.append(pickle.loads(buffer[_NUMBER:end]))
+            del buffer[:end]
+        return messages
+
+
+def _send(descriptor: int, message: object) -> None:
+    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    rest = memoryview(len(data).to_bytes(_NUMBER) + data)
+    with contextlib.suppress(BrokenPipeError):  # The reading side sees to a peer that has died.
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+
+
+class WorkerProcess:
+    """The scheduler's end of a worker."""
+
+    def __init__(
+        self, steps: Sequence[Step], environment: dict[str, str], others: Iterable["WorkerProcess"]
+    ) -> None:
+        (jobs, self._jobs), (self.results, results) = os.pipe(), os.pipe()
+        self._unread_tickets, self._tickets = os.pipe()
+        os.set_blocking(self._unread_tickets, False)
+        self._inbox = _Inbox(self.results)
+        self._given: Given | None = None
+        #: The step that it is running, and then those lined up behind it.
+        self.steps: deque[Step] = deque()
+        # Until it has its own handlers, the child must not run the scheduler's.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            if (pid := os.fork()) == 0:
+                tickets = os.dup(self._unread_tickets)
+                for worker in (*others, self):
+                    worker.close()
+                os.environ.update(environment)
+                _serve(steps, jobs, tickets, results)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        os.close(jobs)
+        os.close(results)
+        self.pid = pid
+
+    def start(self, step: Step, number: int, given: Given) -> None:
+        """Hand an idle worker a step. What the tests of a group are given is sent only once."""
+        self.steps.append(step)
+        _send(self._jobs, (number, None if given is self._given else given))
+        self._given = given
+
+    def line_up(self, step: Step, number: int) -> None:
+        self.steps.append(step)
+        os.write(self._tickets, number.to_bytes(_NUMBER))
+
+    def take_back(self) -> list[tuple[Step, Given]]:
+        """Return the steps that are lined up and not begun, with what they were to be given."""
+        try:
+            count = len(os.read(self._unread_tickets, 1 << 16)) // _NUMBER
+        except BlockingIOError:
+            return []
+        assert self._given is not None
+        return [(self.steps.pop(), self._given) for _ in range(count)][::-1]
+
+    def receive(self) -> list[tuple[Step, Result]] | None:
+        """Return the steps that have ended, or None if the worker has."""
+        if (messages := self._inbox.receive()) is None:
+            return None
+        return [(self.steps.popleft(), _unpacked(message)) for message in messages]
+
+    def close(self) -> None:
+        for descriptor in (self._jobs, self._tickets, self._unread_tickets, self.results):
+            os.close(descriptor)
+
+
+def _packed(result: Result) -> Result | float:
+    """Nearly every result is a plain pass, for which the time says it all."""
+    return result.seconds if result == Result(seconds=result.seconds) else result
+
+
+def _unpacked(message: object) -> Result:
+    assert isinstance(message, Result | float)
+    return message if isinstance(message, Result) else Result(seconds=message)
+
+
+def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoReturn:
+    """Be a worker until the scheduler closes the pipes, or dies."""
+    try:
+        worker, halt = processes.Worker(), Halt()
+        signal.set_wakeup_fd(-1)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda *_: halt.request())
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        # A collection would write to every inherited object, and so make a copy of its page.
+        gc.freeze()
+        gc.set_threshold(5000)
+        gc.enable()
+        held: set[processes.Holding] = set()
+        for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
+            result = run_guarded(steps[index], given)
+            held.update(result.holdings)
+            _send(results, _packed(result))
+        if held and worker.reap():
+            processes.end_held(held)
+    finally:
+        os._exit(0)
+
+
+def _assignments(
+    jobs: _Inbox, tickets: int, worker: processes.Worker, halt: Halt
+) -> Iterator[tuple[int, Given]]:
+    poller, given = select.poll(), Given()
+    poller.register(jobs.descriptor, select.POLLIN)
+    poller.register(tickets, select.POLLIN)
+    while True:
+        # A teardown in another worker may be waiting for a server, which is our child, to be gone.
+        ready = dict(poller.poll(50 if worker.claimed and worker.reap() else None))
+        if jobs.descriptor in ready:
+            if (messages := jobs.receive()) is None:
+                return
+            for index, new in messages:
+                given = given if new is None else new._replace(halt=halt)
+                yield index, given
+        elif ready:
+            try:
+                ticket = os.read(tickets, _NUMBER)
+            except BlockingIOError:
+                continue  # It was taken back.
+            if ticket:
+                yield int.from_bytes(ticket), given
+
+
+def run_guarded(step: Step, given: Given) -> Result:
+    """Run a step, so that even a fault of ours is its result."""
+    try:
+        return step.run(given)
+    except Exception as error:
+        import traceback
+
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        note = f"this is a fault in bdoit, at {os.path.basename(place.filename)}:{place.lineno}"
+        return failed(Failure(UserError(f"internal error: {error!r}", step.at, [note]).diagnostic))

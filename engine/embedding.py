@@ -84,6 +84,12 @@ class Embedded:
         self._listener(event)
 
 
+def buildspec_of(operation: str, directory: str) -> tuple[str, ...]:
+    if os.path.normpath(directory) == ".":
+        return (operation,)
+    return f"{operation}:", os.path.join(directory, "")
+
+
 def options_for(
     directory: str,
     buildspec: tuple[str, ...],

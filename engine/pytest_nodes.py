@@ -12,7 +12,7 @@ import pytest
 from testscript.directories import MARKER
 
 from .cases import Case
-from .embedding import Embedded, Error, options_for
+from .embedding import Embedded, Error, buildspec_of, options_for
 from .events import Event, Finished, Notice
 from .load.directories import buildfile_naming
 from .load.layout import source_naming
@@ -50,8 +50,7 @@ class Tree:
 
     def __init__(self, directory: Path, config: pytest.Config) -> None:
         start = str(config.invocation_params.dir)
-        goal = os.path.relpath(directory, start)
-        options = options_for(start, ("test",) if goal == "." else ("test:", f"{goal}/"), None)
+        options = options_for(start, buildspec_of("test", os.path.relpath(directory, start)), None)
         variables = (*config.getini("bdoit_variables"), *config.getoption("bdoit_variable"))
         self._heard: list[Event] = []
         self._loaded = loaded = Embedded(options._replace(variables=variables), self._heard.append)
@@ -72,14 +71,15 @@ class Tree:
         for step in steps:
             by_name[step.case.name if step.case else ""].append(step)
         for tested in testing.tested:
-            self._add(tested, by_name, f"{directory}/")
+            self._add(tested, by_name)
         self._pass_on_warnings()
 
-    def _add(self, tested: Tested, by_name: dict[str, list[Step]], base: str) -> None:
+    def _add(self, tested: Tested, by_name: dict[str, list[Step]]) -> None:
         target = tested.target
-        declared_in, label = target.at.path if target.at else "", target.spelled_from(base)
+        declared_in = target.at.path if target.at else ""
         if tested.case and (steps := by_name.get(tested.case.name)):
-            self.entries[declared_in].append(Entry((label,), tested.case, tested, steps))
+            entry = Entry((_label(target, declared_in),), tested.case, tested, steps)
+            self.entries[declared_in].append(entry)
         loaded = {script.target: script for script in tested.scripts}
         for script in scripts_of(target):
             path = script.file() if is_source(script) else declared_in
@@ -90,6 +90,7 @@ class Tree:
                 continue
             # The id of a script is the name of its file, so it is not said twice.
             skipped = bool(is_source(script) and loaded[script].script.group.heading.id)
+            label = _label(target, path)
             for node in loaded[script].nodes.values():
                 if isinstance(node, Case) and (steps := by_name.pop(node.name, None)):
                     names = (label, *node.id_path.split("/")[skipped:])
@@ -147,6 +148,11 @@ class Tree:
                     warnings.warn_explicit(diagnostic.message, BdoitWarning, path, line)
                 case Finished(step, result) if result.output and not result.failure:
                     print(step.title, result.output, sep="\n")
+
+
+def _label(target: Target, path: str) -> str:
+    """Spell a target from the directory of a file, so that ids do not depend on where we run."""
+    return target.spelled_from(target.workspace.out_of(f"{os.path.dirname(path)}/", target.project))
 
 
 class Collection:

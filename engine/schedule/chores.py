@@ -241,11 +241,7 @@ class Run:
         self._abandoned: set[Chore] = set()
         HALTS[self.directory] = Halt()
         host.at_end(self._end)
-        self._main = os.getpid()
-        is_main_thread = threading.current_thread() is threading.main_thread()
-        self._hears_sigterm = is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-        if self._hears_sigterm:
-            signal.signal(signal.SIGTERM, self._terminated)
+        _heed_sigterm()
 
     @property
     def environment(self) -> dict[str, str]:
@@ -306,8 +302,7 @@ class Run:
             shutil.rmtree(self.directory, ignore_errors=True)
             if not interrupted:  # Or a thread of doit's may yet come upon a step.
                 HALTS.pop(self.directory).close()
-            if self._hears_sigterm:
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            _restore_sigterm()
 
     def _tear_down(self) -> None:
         """Run the teardowns that were not selected, or that doit stopped short of."""
@@ -331,11 +326,23 @@ class Run:
             for chore in teardown.after.values()
         )
 
-    def _terminated(self, number: int, frame: object) -> None:
-        if os.getpid() == self._main:
-            raise SystemExit(128 + number)  # So that doit finishes its run, and with it ours.
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
+
+def _heed_sigterm() -> None:
+    """Have doit finish its run, and with it ours, where it would just die."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _exit)
+        # doit ends its workers with this signal, and an idle one might never get to a handler.
+        os.register_at_fork(after_in_child=_restore_sigterm)
+
+
+def _restore_sigterm() -> None:
+    if signal.getsignal(signal.SIGTERM) is _exit:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _exit(number: int, frame: object) -> None:
+    raise SystemExit(128 + number)
 
 
 def _warn(diagnostic: Diagnostic) -> None:

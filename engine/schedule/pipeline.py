@@ -15,7 +15,7 @@ from doit.globals import Globals
 from buildscript.diagnostics import Diagnostic, UserError
 from buildscript.shell.failures import Failed, Failure
 
-from ..embedding import Embedded, Error, Path, Variables, Wording, Words, options_for
+from ..embedding import Embedded, Error, Path, Variables, Wording, Words, buildspec_of, options_for
 from ..events import Event, Notice, Printed
 from ..model.targets import Target, relative
 from ..options import Options
@@ -67,7 +67,7 @@ def doit_tasks(
             raise Error(
                 "error: filter, tags and select choose tests, so they need operation='test'"
             )
-        buildspec = (f"{operation}:", os.path.join(os.fspath(directory) or ".", ""))
+        buildspec = buildspec_of(operation, os.fspath(directory))
         options = options_for(os.getcwd(), buildspec, variables, filter, tags, select)
         plan = _Plan(options, operation, _pipeline())
     except Error as error:

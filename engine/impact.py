@@ -27,7 +27,7 @@ _READING = r"(<<<|>>>|<=|>\?)\s*\S*"
 
 
 def unit_of(target: Target, script: Target | None) -> Unit:
-    return _key(target), script and _key(script)
+    return _key(target), _key(script) if script else None
 
 
 class Survey:

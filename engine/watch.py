@@ -125,7 +125,7 @@ class _Watcher:
         self._echoes = Counter({path: self._echoes[path] + 1 for path in paths | silenced})
         for path in paths:
             if self._echoes[path] == _MOST_ECHOES:
-                name = relative(path, self._options.directory)
+                name = relative(path, os.path.join(self._options.directory, ""))
                 advice = "only changes between runs will count from now on"
                 print(f"warning: {name} changes during every run; {advice}", file=sys.stderr)
 

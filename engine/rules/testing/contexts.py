@@ -1,7 +1,7 @@
 """The buildfile as a running script sees it."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from buildscript.context import Context, InnerContext
@@ -11,7 +11,7 @@ from buildscript.targets import TargetType, identify
 from buildscript.types import PATH
 from buildscript.values import Value
 
-from ...model.scopes import Scope, normalize
+from ...model.scopes import Scope, normalize, upwards
 from ...model.targets import Prerequisite, Target
 
 
@@ -35,24 +35,45 @@ class BuildfileView(InnerContext):
         paths, variables = {}, {}
         for other in near:
             key = (other.type.name, other.directory, other.stem)
-            variables[key] = dict(other.variables)
+            variables[key] = other.scope.out_base, _values(other, _specific_names(other))
             with contextlib.suppress(UserError):
                 paths[key] = other.file()
-        bases = (scope.out_base, scope.src_base)
-        return Snapshot, (dict(self._variables()), paths, variables, self.target_types(), bases)
 
-    def _variables(self) -> Iterator[tuple[str, Value]]:
-        names = {"test", *self.targets[0].workspace.overrides}
-        for target in self.targets:
-            names.update(target.variables, target.group.variables if target.group else ())
-            scope: Scope | None = target.scope
-            while scope is not None:
-                names.update(scope.variables, scope.patterns)
-                scope = scope.parent
-        for name in names:
-            with contextlib.suppress(UserError):
-                if (value := self.lookup(name)) is not None:
-                    yield name, value
+        scopes = {}
+        projects = {other.project for other in near}
+        for each in target.workspace.scopes.values():
+            if each.project in projects:
+                visible = _outwards(each) if each is each.project.scope else [each]
+                names = {name for outer in visible for name in outer.variables}
+                scopes[each.out_base] = _values(each, names.union(target.workspace.overrides))
+
+        names = {"test", *target.workspace.overrides}
+        for own in self.targets:
+            names.update(_specific_names(own), *(each.variables for each in _outwards(own.scope)))
+        seen = _values(self, names), paths, variables, scopes
+        return Snapshot, (*seen, self.target_types(), (scope.out_base, scope.src_base))
+
+
+def _outwards(scope: Scope | None) -> Iterator[Scope]:
+    while scope is not None:
+        yield scope
+        scope = scope.parent
+
+
+def _specific_names(target: Target) -> set[str]:
+    """Return the variables that may have another value for a target than for its scope."""
+    group = target.group or target.maker
+    patterns = (scope.patterns for scope in _outwards(target.scope))
+    return set(target.variables).union(group.variables if group else (), *patterns)
+
+
+def _values(context: Context, names: Iterable[str]) -> dict[str, Value]:
+    values = {}
+    for name in names:
+        with contextlib.suppress(UserError):
+            if (value := context.lookup(name)) is not None:
+                values[name] = value
+    return values
 
 
 class ScriptView(BuildfileView):
@@ -118,19 +139,21 @@ _Key = tuple[str, str, str]
 
 
 class Snapshot(Context):
-    """What a `BuildfileView` saw: its variables, and the targets near it."""
+    """What a `BuildfileView` saw: its variables, the targets near it and their scopes."""
 
     def __init__(
         self,
         variables: Mapping[str, Value],
         paths: Mapping[_Key, str],
-        target_variables: Mapping[_Key, Mapping[str, Value]],
+        target_variables: Mapping[_Key, tuple[str, Mapping[str, Value]]],
+        scopes: Mapping[str, Mapping[str, Value]],
         types: Mapping[str, TargetType],
         bases: tuple[str, str],
     ) -> None:
         self._variables = variables
         self._paths = paths
         self._target_variables = target_variables
+        self._scopes = scopes
         self._types = types
         self._bases = bases
 
@@ -138,8 +161,19 @@ class Snapshot(Context):
         return self._variables.get(name)
 
     def lookup_in_target(self, target: Name, out: Name | None, name: str) -> Value | None:
-        own = self._target_variables[self._key(target, self._target_variables)]
-        return own.get(name) or self.lookup(name)
+        directory, own = self._target_variables[self._key(target, self._target_variables)]
+        return own.get(name) or self._inherited(directory, name)
+
+    def lookup_in_scope(self, directory: str, name: str) -> Value | None:
+        if (path := normalize(self._bases[0], directory)) not in self._scopes:
+            raise UserError(f"the scope {directory} is not known here")
+        return self._inherited(path, name)
+
+    def _inherited(self, directory: str, name: str) -> Value | None:
+        for variables in filter(None, map(self._scopes.get, upwards(directory))):
+            if name in variables or "src_root" in variables:  # A root has all that it can see.
+                return variables.get(name)
+        return None
 
     def target_path(self, target: Name, out: Name | None) -> str:
         return self._paths[self._key(target, self._paths)]

@@ -15,7 +15,7 @@ import sys
 from buildscript.shell import processes
 from buildscript.shell.deadlines import Halt
 
-from ..pool import run_guarded
+from ..workers import run_guarded
 from .parcels import Shelf
 
 

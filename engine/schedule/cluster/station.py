@@ -70,8 +70,9 @@ class _Deputy:
             self._channel.shutdown(socket.SHUT_RDWR)
 
     def __del__(self) -> None:
-        for resource in (self._channel, *self._streams):
-            resource.close()
+        self._channel.close()
+        for stream in self._streams:
+            stream.close()
 
 
 def _take(stream: IO[bytes]) -> bytes:
@@ -159,8 +160,9 @@ def _outlive_no_client(token: str, worker: Any) -> None:
 
 def perform(token: str, job: bytes, numbers: list[int], *parcels: bytes) -> Reply | None:
     """Run a step. Return None if this is not the worker that it was meant for, but a successor."""
-    station = _stations.get(token)
-    return station and station.perform(job, dict(zip(numbers, parcels, strict=True)))
+    if (station := _stations.get(token)) is None:
+        return None
+    return station.perform(job, dict(zip(numbers, parcels, strict=True)))
 
 
 def halt(token: str) -> None:

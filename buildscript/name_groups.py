@@ -1,10 +1,11 @@
 """Generating names from a word: directories, types, groups, cross products, pairs and patterns."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from .diagnostics import UserError
-from .names import Name, Pattern, Patterns
+from .names import Name, Pattern, Patterns, name_of
 from .syntax.tree import Expansion, Group, Pair, Part, Text, Variable, Word
 from .types import DIR_PATH, NAME, is_project_name
 from .values import NULL, Value
@@ -14,10 +15,13 @@ if TYPE_CHECKING:
     from .expansion import Expander
 
 _NO_PREFIX = Name()
+_is_ordinary = re.compile(r"[\w./-]+").fullmatch
 
 
 def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> list[Name]:
     """Return the names of a word, each with the project, directory and type of `prefix`."""
+    if prefix is _NO_PREFIX and (plain := _plain(word.parts)):
+        return [plain]
     try:
         parts = word.parts
         split = next((i for i, part in enumerate(parts) if isinstance(part, Pair)), None)
@@ -44,6 +48,22 @@ def _second_half(value: Value, prefix: Name) -> list[Name]:
         value.type.element_names(value.data) if value.type and not value.is_null else value.names
     )
     return _spliced(names, prefix) or [prefix]
+
+
+def _plain(parts: Sequence[Part]) -> Name | None:
+    """Return the name for `text` or `type{text}`, if as in most words, nothing is special."""
+    first = parts[0] if parts else None
+    if type(first) is not Text or not _is_ordinary(first.text):
+        return None
+    if len(parts) == 1:
+        return name_of(first.text)
+    group = parts[1]
+    if len(parts) == 2 and type(group) is Group and len(group.words) == 1:
+        inner = _plain(group.words[0].parts)
+        if inner and inner.is_simple:
+            directory, slash, kind = first.text.rpartition("/")
+            return Name(inner.value, directory + slash, kind)
+    return None
 
 
 def _side(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Name]:

@@ -6,6 +6,7 @@ from ..diagnostics import NESTING_LIMIT, UserError, too_deep
 from ..locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
+from ..syntax.tree import Group, Text, Word
 from .tree import Script
 
 _DIRECTIVES = (
@@ -99,6 +100,21 @@ class BuildfileLexer(WordLexer):
         return t
 
     # Targets, prerequisites and variable names.
+
+    @rule(r"[\w./-]*+\{[\w./-]++\}(?=[ \t\n:])")
+    def t_names_WORD(self, t: Token) -> Token:
+        """`type{name}` is most of what a large buildfile holds, so it is taken in one match."""
+        before, _, name = t.value[:-1].partition("{")
+        if not before or self.follows_word(t):
+            t.value = before or "{"
+            self.lexer.lexpos = t.lexpos + len(t.value)
+            return self.text(t) if before else self.name_syntax(t)
+        source, start = at = self.at(t)
+        brace, end = start + len(before), start + len(t.value)
+        inner = Location(source, brace + 1)
+        group = Group((Word((Text(name, "", inner),), inner, end - 1),), Location(source, brace))
+        t.value = Word((Text(before, "", at), group), at, end)
+        return t
 
     @rule(r"(?!\[)" + plain_text("){}@:<>=+?", "[+?](?!=)"))
     def t_names_TEXT(self, t: Token) -> Token:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from functools import partial
 
 from ..context import Context
@@ -80,6 +81,7 @@ def getenv(variable: str) -> Value:
 @function("builtin.generate_uuid", returns=STRING, pure=False)
 def generate_uuid() -> str:
     """A random UUID."""
+    sys.audit("bdoit.chance")  # What depends on this cannot be remembered.
     from uuid import uuid4
 
     return str(uuid4())

@@ -28,10 +28,8 @@ Ending = Operator | Description | None
 
 def keyword(line: Line | None) -> str:
     """Return the keyword that a line starts with, or the empty string."""
-    match line and line.head:
-        case Keyword(text=text) | Condition(keyword=text):
-            return text
-    return ""
+    head = line and line.head
+    return head.text if type(head) is Keyword else head.keyword if type(head) is Condition else ""
 
 
 def continues_if(line: Line | None) -> bool:

@@ -40,7 +40,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         *("SIGN", "SEMICOLON", "DESCRIPTION", "DIRECTIVE", "KEYWORD", "ASSIGN"),
         *("IF_COMMAND", "IF_VALUE", "ELSE", "FOR"),
         *("PIPE", "LOGICAL", "STATUS", "REDIRECT", "WHOLE_REDIRECT", "CLEANUP"),
-        "DOCUMENT",
+        *("ELEMENTS", "DOCUMENT"),
     )
 
     def p_input(self, p: Production) -> None:
@@ -58,10 +58,11 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         | lines head SEMICOLON NEWLINE
         | lines head DESCRIPTION NEWLINE
         """
-        p[0] = lines = p[1]
-        documents, end = p.slice[-1].value
-        head = self._complete(p[2], documents)
-        lines.append(Line(head, "", p[3] if len(p) == 5 else None, head.at, end))
+        lines, head, *ending, (documents, end) = [symbol.value for symbol in p.slice[1:]]
+        if documents:
+            head = self._complete(head, documents)
+        lines.append(Line(head, "", ending[0] if ending else None, head.at, end))
+        p[0] = lines
 
     def p_signed_line(self, p: Production) -> None:
         """lines : lines SIGN head NEWLINE
@@ -124,6 +125,10 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         """
         p[0] = p[1]
         p[0] += [p[2], *p[3], *(symbol.value for symbol in p.slice[4:])]
+
+    def p_plain_elements(self, p: Production) -> None:
+        """elements : ELEMENTS"""
+        p[0] = p[1]
 
     def p_first_element(self, p: Production) -> None:
         """elements : word
@@ -219,7 +224,7 @@ def _with_expansions(document: Document, flavor: Flavor) -> Document:
 def _runs_for(items: tuple[Item, ...]) -> bool:
     starts_command = True
     for item in items:
-        if starts_command and isinstance(item, Word) and item.literal == "for":
+        if starts_command and type(item) is Word and item.literal == "for":
             return True
-        starts_command = isinstance(item, Operator) and item.text in ("|", "||", "&&")
+        starts_command = type(item) is Operator and item.text in ("|", "||", "&&")
     return False

@@ -8,6 +8,7 @@ from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
 from .flavors import RECIPE, Flavor
+from .plain import plain_elements
 from .tree import Description, Document, Flow, Keyword, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
@@ -126,7 +127,9 @@ class ScriptLexer(WordLexer):
             t.type, state = "DIRECTIVE", "value"
         else:
             lexer.begin("command")
-            return None
+            t.type = "ELEMENTS"
+            t.value, lexer.lexpos = plain_elements(self.source, self.base, text, start, self.flavor)
+            return t if t.value else None
         lexer.lexpos += len(word)
         lexer.begin(state)
         t.value = Keyword(word, self.at(t)) if t.type == "KEYWORD" else word

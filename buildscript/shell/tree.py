@@ -23,7 +23,10 @@ class Flow(Enum):
     @property
     def takes_operand(self) -> bool:
         """Whether a word follows the redirect. A here-document's marker is part of the redirect."""
-        return self not in (Flow.NULL, Flow.PASS, Flow.TRACE, Flow.DOCUMENT)
+        return self not in _WHOLE
+
+
+_WHOLE = (Flow.NULL, Flow.PASS, Flow.TRACE, Flow.DOCUMENT)
 
 
 class Marker(Node):

@@ -190,7 +190,10 @@ class WordGrammar(Grammar[_Lexer]):
         else:
             spelling = re.match(r"\S{0,30}", at.source.text[at.offset : at.offset + 30])
             found = f"'{spelling and spelling[0]}'"
+        # A state that could only reduce lists every token that may follow anywhere.
         expected = self.expected()
+        if "NEWLINE" in expected and not self.lexer.braces and not self.lexer.opened:
+            expected -= {"RBRACE", "RPAREN", "RBRACKET", "RSUBSCRIPT"}
         wanted = next((text for kind, text in _SPELLINGS.items() if kind in expected), None)
         if wanted is None:
             return UserError(f"unexpected {found.removeprefix('the ')}", at)

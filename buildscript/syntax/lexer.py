@@ -94,7 +94,7 @@ class WordLexer(Lexer):
 
     def starts_value(self) -> bool:
         """Whether a `[` here opens attributes rather than a wildcard."""
-        return self.previous not in _ENDS_PART and self.previous != "LBRACE"
+        return self.previous not in _ENDS_PART and self.previous not in ("LBRACE", "WORD")
 
     def text(self, t: Token, quote: str = "") -> Token:
         """Make a token into literal text."""
@@ -146,6 +146,8 @@ class WordLexer(Lexer):
 
     @rule(r"\\\n")
     def t_continuation(self, t: Token) -> None:
+        if self.lexer.lexpos == self.lexer.lexlen:
+            raise UserError("the last line ends in a backslash, but nothing follows", self.at(t))
         if t.lexpos == self.previous_end:
             self.previous_end = self.lexer.lexpos
 

@@ -243,7 +243,7 @@ def _imported(scope: Scope, head: Head) -> Iterable[tuple[Name, Name | None]]:
 def _needed(evaluator: "Evaluator", link: Link) -> Iterator[Head]:
     expander = evaluator.expander
     for item in link.items:
-        names = assignments.link_names(expander, link._replace(items=(item,)))
+        names = assignments.link_names(expander, Link(link.attributes, (item,), link.at))
         yield from (Head(name, out, item.at) for name, out in pairs(names))
 
 

@@ -58,10 +58,11 @@ def project_name(roots: Roots) -> str:
 def subdirectories(directory: str) -> Iterator[str]:
     """Yield the directories in one, each as its name and a slash, but for hidden ones."""
     try:
-        names = sorted(os.listdir(directory))
+        with os.scandir(directory) as entries:
+            names = [e.name for e in entries if e.is_symlink() or e.is_dir()]
     except OSError:
         return
-    yield from (f"{n}/" for n in names if not n.startswith(".") and os.path.isdir(directory + n))
+    yield from (f"{n}/" for n in sorted(names) if n[0] != "." and os.path.isdir(directory + n))
 
 
 def _saved_root(directory: str, naming: str, side: str) -> str | None:

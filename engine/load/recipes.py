@@ -42,7 +42,9 @@ def read_recipes(
             source, begin, end = _text(evaluator, script)
             if operations:
                 syntax = _syntax(evaluator.scope, owner)
-                read = read_recipe(source, begin, end, syntax, operations, diag, script.at)
+                read = read_recipe(
+                    source, begin, end, syntax, operations, diag, script.at, evaluator.scope.project
+                )
                 yield from ((operation, read, recipe.at) for operation in operations)
         except UserError as error:
             raise error.locate(recipe.at) from None

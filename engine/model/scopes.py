@@ -275,7 +275,7 @@ def _best_pattern(
 
 def normalize(base: str, directory: str) -> str:
     """Return `directory`, taken from the absolute `base`, as absolute and ending in a slash."""
-    if not directory:
+    if not directory or directory == "./":
         return base
     path = os.path.normpath(os.path.join(base, directory))
     return "/" + path.lstrip("/") + "/" * bool(path.strip("/"))

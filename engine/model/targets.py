@@ -1,7 +1,7 @@
 """Targets, their prerequisites, and the recipes that buildfiles give them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.context import InnerContext
@@ -23,13 +23,13 @@ class Outline(NamedTuple):
     """What the result of a recipe can depend on, which is known without running it."""
 
     checksum: str
-    variables: tuple[str, ...]
+    variables: Sequence[str]
     #: The programs that it names, literally or as `$variable`.
-    programs: tuple[str, ...]
+    programs: Sequence[str]
     #: Whether it reads the environment, or the variables of other targets and scopes.
     probes: bool
     #: The `depdb` commands that it has.
-    depdb: frozenset[str]
+    depdb: Sequence[str]
 
 
 class Recipe(NamedTuple):

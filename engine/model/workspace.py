@@ -143,7 +143,7 @@ class Workspace:
     def place(self, scope: Scope, name: TargetName, in_source: bool = False) -> TargetName:
         """Make a name's directory absolute. A name paired with `@out` is `in_source`."""
         base = scope.src_base if in_source else scope.out_base
-        return name._replace(directory=normalize(base, name.directory))
+        return TargetName(name.type, normalize(base, name.directory), name.stem, name.extension)
 
     def existing_target(self, scope: Scope, name: Name, out: Name | None) -> Target:
         """Return the target that an expansion in `scope` names."""

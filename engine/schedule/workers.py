@@ -133,7 +133,6 @@ def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoRe
         # A collection would write to every inherited object, and so make a copy of its page.
         gc.freeze()
         gc.set_threshold(5000)
-        gc.enable()
         held: set[processes.Holding] = set()
         for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
             result = run_guarded(steps[index], given)

@@ -1,6 +1,7 @@
 """How lines nest into scopes in each dialect, and the errors when they do not."""
 
 import textwrap
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from buildscript.context import Context
 from buildscript.diagnostics import UserError
 from buildscript.locations import Source
+from buildscript.shell import flavors, lexer
+from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import CommandLine, Redirect
 from buildscript.values import words
 from testscript import tree
@@ -251,3 +254,25 @@ def test_any_text_gives_a_tree_or_a_located_error(pieces, dialect):
         assert 1 <= error.diagnostic.at.line <= source.text.count("\n") + 1
     else:
         assert script.sources == (source,)
+
+
+PLAIN = r"a 2 b=c -x 'q' '' $v $* $v.w $1 > 2> < >= >+ >: >~ : ~ ; == ! \ # [ é"
+FLAVORS = [flavors.RECIPE, flavors.TESTSCRIPT, flavors.DRAFT]
+
+
+@settings(max_examples=600)
+@given(
+    st.lists(st.sampled_from([*PLAIN.split(), *" " * 12]), max_size=12), st.sampled_from(FLAVORS)
+)
+def test_the_shortcut_for_plain_commands_changes_nothing(pieces, flavor):
+    source = Source("testscript", f"run {''.join(pieces)}\n")
+
+    def parsed():
+        try:
+            return parse_lines(source, flavor)
+        except UserError as error:
+            return str(error)
+
+    with mock.patch.object(lexer, "plain_elements", lambda *call: ([], call[3])):
+        expected = parsed()
+    assert repr(parsed()) == repr(expected)

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 from buildscript.diagnostics import UserError
 from buildscript.locations import Location, Source
@@ -21,10 +22,13 @@ from buildscript.shell.tree import (
 )
 from buildscript.syntax.tree import Call, Lookup, Qualified, Values, Variable, Word, walk
 
+from ...model.scopes import Project
 from ...model.targets import Outline, Recipe
 
-# Generated buildfiles give thousands of targets the same recipe, which is then checked once.
-_outlines: dict[tuple[str, str, bool], Outline] = {}
+# A recipe is parsed to be checked and outlined, and not again unless it runs. Outlines are kept by
+# their recipe's text: those of a large buildfile, which may hold thousands, in the cache.
+_outlines: dict[str, Any] = {}
+_LARGE = 20_000
 
 
 def read_recipe(
@@ -35,13 +39,19 @@ def read_recipe(
     operations: Sequence[str],
     diag: str | None,
     at: Location,
+    project: Project,
 ) -> Recipe:
     """`syntax` is `1`, `2`, or empty for whichever of them fits."""
     text, updates = source.text[begin:end], all(op == "update" for op in operations)
-    if (outline := _outlines.get((text, syntax, updates))) is None:
+    known: dict[str, Any] = _outlines
+    if len(source.text) > _LARGE:
+        known = project.scope.workspace.cache.section(project.outermost.out_root, "recipes")
+    key = f"{syntax} {updates} {text}"
+    if (fields := known.get(key)) is None:
         body = _parse(source, begin, end, syntax)
         _check_depdb(body, updates)
-        outline = _outlines[text, syntax, updates] = _outline(body, text)
+        fields = known[key] = _outline(body, text)
+    outline = Outline(*fields)
     return Recipe(Location(source, begin), end, syntax, outline, diag, at)
 
 
@@ -173,7 +183,7 @@ def _outline(body: Body, text: str) -> Outline:
         variables, programs, probes = {}, {}, False
     checksum = f"{zlib.crc32(text.encode(errors='surrogateescape')):08x} {len(text)}"
     return Outline(
-        checksum, tuple(variables), tuple(programs), probes, frozenset(filter(None, commands))
+        checksum, tuple(variables), tuple(programs), probes, tuple(filter(None, commands))
     )
 
 

@@ -111,7 +111,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
                 program = value.names[0].value if value and value.names else ""
             if stamp := _program_stamp(program, bindings.directory, self._found_programs):
                 signature[f"the program {program}"] = stamp
-        if outline.probes or outline.depdb - {"clear", "dyndep"}:
+        if outline.probes or any(c not in ("clear", "dyndep") for c in outline.depdb):
             signature["what depdb tracks"] = _digest(self._tracked())
         return signature
 

@@ -11,7 +11,7 @@ def main() -> int | None:
         # Scripts are Unicode under any locale, and so must be the paths and arguments in them.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # Nearly all that we allocate lives to the end, so the usual rate of collection is wasted.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(2_000_000, 20, 100)
     sys.setrecursionlimit(10_000)
     _prepare_streams()
     try:

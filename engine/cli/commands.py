@@ -77,12 +77,32 @@ def _perform(request: Request) -> int:
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
         signal.signal(signal.SIGHUP, interrupt)
 
+    options, witness = request.options, None
+    if _may_be_idle(request):
+        from . import idle
+
+        if idle.replay(options, reporters):
+            return reporters.exit_status(0)
+        witness = idle.Witness(options, reporters)
+
     from ..session import Session
 
-    session = Session(request.options, reporters)
+    session = Session(options, witness or reporters)
     if early:
         session.interrupt(early[0])
-    return reporters.exit_status(session.run().status)
+    status = reporters.exit_status(session.run().status)
+    if witness is not None and not status:
+        witness.remember({project.outermost.out_root for project in session.workspace.projects})
+    return status
+
+
+def _may_be_idle(request: Request) -> bool:
+    """Whether a run may be a plain update. If it turns out not to be, it is not remembered."""
+    options, settings = request.options, request.settings
+    others = ("test", "clean", "configure", "disfigure", "noop")
+    if any(word.startswith(others) and not word.endswith("/") for word in options.buildspec):
+        return False
+    return not (options.buildfile == "-" or options.dry_run or settings.json or settings.junit)
 
 
 def _reserve_stdout() -> None:

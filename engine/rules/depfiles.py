@@ -2,9 +2,9 @@
 
 import re
 
-_WORD = re.compile(r"(?:\\[ #]|\S)+")
+_WORD = re.compile(r"(?:\\[ #]|\S)+", re.ASCII)
 _ESCAPE = re.compile(r"\\([ #:])|\$(\$)")
-_COLON = re.compile(r"(?<!\\):(?=\s|$)")
+_COLON = re.compile(r"(?<!\\):(?=\s|$)", re.ASCII)
 
 
 def parse_rules(text: str) -> tuple[list[str], list[str]]:

@@ -2,15 +2,12 @@
 
 import contextlib
 import os
-import re
 from collections.abc import Iterator, Sequence
 
 from ...steps import Given, Result
+from ..depfiles import parse_rules
 from .guessing import option_values
 from .tools import ToolStep
-
-_WORD = re.compile(r"(?:\\[ #]|\S)+", re.ASCII)
-_ESCAPE = re.compile(r"\\([ #])|\$(\$)")
 
 
 class PreprocessingStep(ToolStep):
@@ -52,7 +49,7 @@ class PreprocessingStep(ToolStep):
     def _read_depfile(self) -> list[str]:
         try:
             with open(self.depfile, "rb") as file:
-                return parse_depfile(os.fsdecode(file.read()))
+                return parse_rules(os.fsdecode(file.read()))[1]
         except FileNotFoundError:
             return []
 
@@ -72,13 +69,6 @@ class PreprocessingStep(ToolStep):
             if not name.startswith("/"):
                 for directory in directories:
                     yield os.path.normpath(os.path.join(self.directory, directory, name))
-
-
-def parse_depfile(text: str) -> list[str]:
-    """Return the prerequisites of the first rule, which is written for make."""
-    rule = text.replace("\\\n", " ").partition("\n")[0]
-    words = _WORD.findall(rule.partition(": ")[2])
-    return [_ESCAPE.sub(r"\1\2", word) if "\\" in word or "$" in word else word for word in words]
 
 
 def _simplified(directory: str) -> str:

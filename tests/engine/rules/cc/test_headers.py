@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bdoit.rules.cc.headers import parse_depfile
+from bdoit.rules.depfiles import parse_rules
 
 GENERATOR = """
     h{%s}: file{%s.txt}
@@ -15,7 +15,7 @@ GENERATOR = """
 @given(st.lists(st.text("ab/.:é #$(", min_size=1)), st.sampled_from([" ", " \\\n "]))
 def test_a_depfile_gives_back_its_names(names, gap):
     escaped = (n.replace("$", "$$").replace(" ", "\\ ").replace("#", "\\#") for n in names)
-    assert parse_depfile(f"^: {gap.join(escaped)}\n\nphony.h:\n") == names
+    assert parse_rules(f"^: {gap.join(escaped)}\n\nphony.h:\n") == (["^"], names)
 
 
 def test_only_what_depends_on_a_change_is_rebuilt(c_project, made, compiler):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from buildscript.shell.failures import Correction
 
 from .cases import Case
-from .events import Event, Finished, Notice, Started
+from .events import Event, Finished, Notice, Planned, Started
 from .history import History
 from .model.targets import Target
 from .options import NothingSelected
@@ -97,6 +97,13 @@ class Testing:
                 self._history.doubt(self._tests_before(step))
         elif type(event) is Started and event.step.case is not None:
             self._history.digest(event.step.case)
+        elif type(event) is Planned and self._namesakes:
+            # Of the tests that share a name, only one will be reported.
+            one = {step.case.name: step.case for step in event.steps if step.case}
+            steps = (
+                step for step in event.steps if not step.case or one[step.case.name] is step.case
+            )
+            event = event._replace(steps=tuple(steps))
         self._session.emit(event)
 
     def _is_redundant(self, name: str, event: Finished) -> bool:

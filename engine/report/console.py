@@ -42,7 +42,7 @@ class Console:
         self._tally = Tally()
         self._recalled: dict[Outcome, list[str]] = {outcome: [] for outcome in _RECALLED}
         self._leaky = 0
-        self._cleaned = False
+        self._updated = False
         self._after_blank = True
 
         progress = not self._quiet if settings.progress is None else settings.progress
@@ -105,7 +105,7 @@ class Console:
     def _planned(self, operation: str, steps: tuple[Step, ...]) -> None:
         before = self._tally.planned_tests
         self._tally.plan(steps)
-        self._cleaned |= operation == "clean"
+        self._updated |= operation == "update"
         if (tests := self._tally.planned_tests - before) and not self._quiet:
             self._show([self._status("Starting", Ink.GOOD, "", counted(tests, "test"))])
 
@@ -191,7 +191,7 @@ class Console:
             subject = "no tests to run"
         elif summary.status in (2, 4) or not (builds or summary.status > 128):
             # There is nothing to add to an error that came before any work.
-            if summary.status or self._cleaned:
+            if summary.status or not self._updated:
                 return []
             subject = "nothing to build"
         else:

@@ -132,7 +132,7 @@ def test_what_to_do_with_a_directory_that_is_left(project):
     project.script("touch made : it\n").b("test", "config.test.output=keep")
     assert (project / "test/it/made").exists()
     refused = project.b("test", "config.test.output=fail@clean", status=1).stderr
-    assert "test/ is left from an earlier run" in refused
+    assert "directory test/ is left from an earlier run" in refused
     assert "is left from an earlier run; removing it" in project.b("test").stderr
     invalid = project.b("test", "config.test.output=all", status=1).stderr
     assert "invalid config.test.output 'all'" in invalid
@@ -160,3 +160,10 @@ def test_simple_tests(project):
     assert run.stdout == "a\n"
     assert "4 tests: 3 passed, 1 failed" in run.stderr
     assert re.search(r"FAIL .* alias\{wrong\}", run.stderr)
+
+
+def test_tests_that_share_a_name_in_two_branches_count_once(project):
+    project.script("if false\n{{\n  false : same\n}}\nelse\n{{\n  true : same\n}}\n")
+    shown = project.b("test").stderr
+    assert "Starting 1 test\n" in shown
+    assert "1 test: 1 passed" in shown

@@ -4,6 +4,7 @@ import os
 
 from buildscript.diagnostics import Diagnostic, UserError
 from buildscript.locations import Location
+from buildscript.shell.paths import shorten
 from buildscript.shell.shell import Exit
 from buildscript.shell.tree import Assignment, Body, Condition
 from testscript import directories
@@ -49,7 +50,7 @@ class Open(Step):
         settings, path = self.settings, directories.find_root(self.path)
         warnings = []
         if os.path.exists(path) and settings.before != "clean":
-            message = f"the working directory {path}/ is left from an earlier run"
+            message = f"the working directory {shorten(path)}/ is left from an earlier run"
             if settings.before == "fail":
                 raise UserError(message, None, ["config.test.output says to fail in that case"])
             if settings.before == "warn":

@@ -42,6 +42,11 @@ class Context:
         """Return the extension of a target that was named without one."""
         return "" if stem == kind.bare else kind.extension
 
+    def call_function(self, name: str, arguments: list[Value]) -> Value:
+        from .functions import call
+
+        return call(name, arguments, self)
+
     def pattern_base(self) -> str | None:
         """Return the directory that relative name patterns search, ending in a slash."""
         return None

@@ -154,10 +154,8 @@ class Expander:
                         raise UserError("only the arguments of a function are separated by commas")
                     return self._inner().expression(part.expressions[0])
                 case Call():
-                    from .functions import call
-
                     arguments = list(map(self._inner().expression, part.arguments))
-                    return call(part.name, arguments, self.context)
+                    return self.context.call_function(part.name, arguments)
                 case Lookup():
                     return self._lookup(self.expansion(part.name)) or NULL
                 case Subscript():

@@ -86,7 +86,8 @@ def _header(body: bytes) -> bytes:
 
 def _write(root: str, section: Section) -> None:
     os.makedirs(root + DIRECTORY, exist_ok=True)
-    if not os.path.exists(ignore := f"{root}{DIRECTORY}/.gitignore"):
+    # A full disk leaves it empty.
+    if not os.path.exists(ignore := f"{root}{DIRECTORY}/.gitignore") or not os.path.getsize(ignore):
         with open(ignore, "w", encoding="ascii") as marker:
             marker.write("*\n")
     body = json.dumps(section, separators=(",", ":")).encode()

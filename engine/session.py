@@ -1,9 +1,11 @@
 """One run of the engine, from the buildspec to the summary."""
 
+import os
 import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from buildscript.diagnostics import UserError
@@ -21,6 +23,9 @@ from .steps import Kind, Outcome, Step, failure_of
 if TYPE_CHECKING:
     from .select import Chosen
     from .testing import Testing
+
+#: Each lock takes a descriptor, of which a process may have as few as 256.
+_MOST_LOCKS = 100
 
 
 class _Stopped(BaseException):
@@ -67,6 +72,7 @@ class Session:
         if self._deaf and threading.current_thread() is self._thread:
             self._deaf = False
             raise _Stopped
+        self.control.halt.request()
 
     def run(self) -> Summary:
         """Load the buildspec and perform its operations. Errors come as events."""
@@ -164,7 +170,12 @@ class Session:
             raise UserError(f"cannot go on without {', '.join(t.name for t in targets[:3])}")
 
     def lock(self) -> None:
-        self.locks.acquire({project.outermost.out_root for project in self.workspace.projects})
+        roots = {project.outermost.out_root for project in self.workspace.projects}
+        # Without a bootstrap file, a run that starts further down takes that for its root.
+        scopes = self.workspace.scopes.values()
+        loose = (s.out_base for s in scopes if s.project.simple and s.out_base != "/")
+        roots.update(filter(os.path.isdir, islice(loose, _MOST_LOCKS)))
+        self.locks.acquire(roots)
 
     def execute(
         self,
@@ -181,7 +192,8 @@ class Session:
             from .rules.cc.compiledb import write_compile_databases
 
             write_compile_databases(self.workspace, planner.steps, self.options.dry_run)
-        self.emit(Planned(operation, tuple(step for step in steps if step.kind is not Kind.GATE)))
+        listener = listener or self.emit
+        listener(Planned(operation, tuple(step for step in steps if step.kind is not Kind.GATE)))
         if not steps:
             return
         from .schedule.running import run_steps
@@ -196,7 +208,7 @@ class Session:
             options,
             self.workspace.cache,
             self.locks.environment,
-            listener or self.emit,
+            listener,
             self.control,
         )
         self._deaf = deaf

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..diagnostics import UserError
 from ..reading import SIZE_LIMIT
 from .commands import Stream
-from .deadlines import Timer
+from .deadlines import Preemptible, Timer
 from .failures import Excerpt, Mismatch
 from .spools import CHUNK, LIMIT, SHOWN, Spool
 from .tree import Flow
@@ -71,8 +71,9 @@ class Check:
         spool = self.spool
         if spool.size > spool.limit:
             raise UserError(f"more than {LIMIT >> 20} MB of output cannot be matched by a regex")
-        if (failure := regex.match(spool.lines(), timer)) is None:
-            return None
+        with Preemptible(halt=timer.halt):
+            if (failure := regex.match(spool.lines(), timer)) is None:
+                return None
         expected = Excerpt(self.expected, len(self.expected))
         actual, skipped = spool.excerpt(), 0
         if actual.is_cut and actual.data.count(b"\n") <= failure.output_line:

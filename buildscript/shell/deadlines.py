@@ -1,8 +1,9 @@
 """What cuts a command short: a timeout, or the end of the whole run."""
 
-import os
 import select
+import signal
 import time
+from _thread import get_ident
 from typing import NamedTuple
 
 
@@ -35,21 +36,21 @@ class Interrupted(Exception):
 
 
 class Halt:
-    """A request to stop, which a signal handler or another thread can make and `poll` can see."""
+    """A request to stop, which a signal handler or another thread can make."""
 
     def __init__(self) -> None:
         self.requested = False
-        self.descriptor, self._writer = os.pipe()
 
-    def request(self) -> None:
-        if not self.requested:
-            self.requested = True
-            os.write(self._writer, b"!")
-
-    def close(self) -> None:
+    def request(self, *_: object) -> None:
+        """In a signal handler, this raises Interrupted into work that is `Preemptible`."""
         self.requested = True
-        os.close(self.descriptor)
-        os.close(self._writer)
+        _preempt()
+
+    def heed_signals(self) -> None:
+        """Take over the signals of a process that does nothing but run steps."""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self.request)
+        signal.signal(signal.SIGALRM, _preempt)
 
 
 class Timer:
@@ -86,3 +87,39 @@ class Timer:
         self.check()
         while not poller.poll(50):
             self.check()
+
+
+#: For each thread, the preemptible work that it is in the middle of.
+_preemptible: "dict[int, list[Preemptible]]" = {}
+
+
+class Preemptible(Timer):
+    """A block of work that cannot consult a timer, such as a regex match or opening a named pipe.
+
+    Signal handlers consult it instead, so it stops only in the main thread. Its deadline holds
+    only in a process whose halt heeds signals.
+    """
+
+    __slots__ = ("_alarmed",)
+
+    def __enter__(self) -> None:
+        _preemptible.setdefault(get_ident(), []).append(self)
+        if self.halt is not None and self.halt.requested:
+            _preempt()
+        self._alarmed = self.deadline is not None and signal.getsignal(signal.SIGALRM) is _preempt
+        if self._alarmed:
+            signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
+
+    def __exit__(self, *_: object) -> None:
+        if self in (blocks := _preemptible.get(get_ident(), [])):
+            blocks.remove(self)
+        if self._alarmed:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def _preempt(*_: object) -> None:
+    # Work is stopped only once, so that nothing cuts short its tidying up.
+    blocks = _preemptible.pop(get_ident(), [])
+    for block in blocks:
+        block.check()
+    _preemptible[get_ident()] = blocks

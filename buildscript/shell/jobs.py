@@ -28,7 +28,7 @@ class Job:
 
     def __init__(self, processes: Processes, timer: Timer) -> None:
         self._processes = processes
-        self._timer = timer
+        self.timer = timer
         #: Each command's exit status, in the order started; None while it runs, or if cut short.
         self.statuses: list[int | None] = []
         self._owned: set[int] = set()
@@ -111,7 +111,7 @@ class Job:
             for descriptor in self._outputs:
                 poller.register(descriptor, select.POLLIN)
         while self._pids or self._exits:
-            self._timer.check()
+            self.timer.check()
             self._handle(poller, _TICK if self._exits else _HEAD_START)
         if self._errors:
             raise self._errors[0]
@@ -119,7 +119,7 @@ class Job:
     def close(self) -> None:
         """End whatever still runs, and take in the last of the output."""
         if self._pids or self._threads:
-            self._timer.cancelled = True
+            self.timer.cancelled = True
         if self._pids:
             self._processes.stop(self._pids)
             for pid in self._pids:
@@ -176,7 +176,7 @@ class Job:
 
     def _read(self, descriptor: int) -> Iterator[bytes]:
         while True:
-            self._timer.wait(descriptor, select.POLLIN)
+            self.timer.wait(descriptor, select.POLLIN)
             if not (data := os.read(descriptor, CHUNK)):
                 return
             yield data
@@ -190,7 +190,7 @@ class Job:
             len(rest) if len(rest) <= select.PIPE_BUF or _is_file(descriptor) else select.PIPE_BUF
         )
         while rest:
-            self._timer.wait(descriptor, select.POLLOUT)
+            self.timer.wait(descriptor, select.POLLOUT)
             rest = rest[os.write(descriptor, rest[:size]) :]
 
 

@@ -230,7 +230,7 @@ class _Alphabet:
         self.codes: dict[object, str] = {}
 
     def spell(self, lines: Iterable[bytes]) -> str:
-        pieces: list[str] = []
+        text = ""  # It grows in place, where a join would hold it twice.
         batch: list[str] = []
         recent: dict[bytes, str] = {}
         for line in lines:
@@ -241,10 +241,11 @@ class _Alphabet:
             batch.append(code)
             if len(batch) == _BATCH:
                 self.timer.check()
-                pieces.append("".join(batch))
+                text += "".join(batch)
                 batch.clear()
                 recent.clear()
-        return "".join(pieces + batch)
+        text += "".join(batch)
+        return text
 
     def classes(self) -> list[str]:
         """Return the code points that each line of the regex matches."""

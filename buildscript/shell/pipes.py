@@ -11,9 +11,10 @@ from .builtins import find_builtin
 from .builtins.call import Call
 from .checks import Check, literal_text
 from .commands import Command
-from .deadlines import Deadline, Expired, Timer, earliest
+from .deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch, fingerprint
 from .jobs import Job, Sink, null_device
+from .processes import signal_name
 from .spelling import spell
 from .spools import Spool, file_holding
 from .tree import Flow
@@ -145,7 +146,7 @@ def _input(stage: Stage, job: Job) -> int:
     if stream.redirect.flow is Flow.PASS:
         return 0
     if stream.redirect.flow is Flow.FILE:
-        return job.own(_open(os.path.join(stage.directory, stream.text), Flow.FILE))
+        return _open(os.path.join(stage.directory, stream.text), Flow.FILE, job)
     return job.own(file_holding(literal_text(stream)))
 
 
@@ -180,7 +181,7 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
                 return number if shell.verbosity >= 2 else null_device()
             case Flow.WRITE | Flow.APPEND as flow:
                 path = os.path.join(stage.directory, stream.text)
-                descriptor = job.own(_open(path, flow))
+                descriptor = _open(path, flow, job)
                 if flow is Flow.WRITE or shell.flavor.draft:
                     shell.cleanups.created(path, command.at)
                 return descriptor
@@ -189,9 +190,10 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
     return check.spool
 
 
-def _open(path: str, flow: Flow) -> int:
+def _open(path: str, flow: Flow, job: Job) -> int:
     try:
-        return os.open(path, _OPEN_FLAGS[flow], 0o666)
+        with Preemptible(job.timer.deadline, job.timer.halt):  # A named pipe waits for its peer.
+            return job.own(os.open(path, _OPEN_FLAGS[flow], 0o666))
     except OSError as error:
         verb = "read" if flow is Flow.FILE else "write"
         raise UserError(f"cannot {verb} {path}: {error.strerror}") from None
@@ -289,8 +291,7 @@ def _failure(
 
 
 def _killed(stage: Stage, number: int) -> str:
-    name = next((known.name for known in signal.Signals if known == number), f"signal {number}")
-    return f"{_name(stage)} was killed by {name} ({signal.strsignal(number)})"
+    return f"{_name(stage)} was killed by {signal_name(number)} ({signal.strsignal(number)})"
 
 
 def _name(stage: Stage) -> str:

@@ -25,6 +25,8 @@ VARIABLE = "BDOIT_SCOPES"
 GRACE = 1.0
 #: Seconds for a process that is on its way out to be gone, before it counts as a leak.
 LINGER = 0.3
+#: The same for one that is running, or would be if the machine had time for it.
+_BUSY_LINGER = 3.0
 
 _counter = itertools.count()
 
@@ -137,8 +139,12 @@ class Processes:
     def end(self, patiently: bool = True) -> tuple[str, ...]:
         """End what is left, and return the command lines of those processes."""
         alive = self._alive()
-        give_up = time.monotonic() + LINGER
-        while alive and patiently and time.monotonic() < give_up:
+        start = active = time.monotonic()
+        while alive and patiently and (now := time.monotonic()) < start + _BUSY_LINGER:
+            if any(map(_is_busy, alive)):
+                active = now
+            elif now > active + LINGER:
+                break
             time.sleep(0.01)
             alive = self._alive()
         if not alive:
@@ -235,6 +241,16 @@ def end_orphaned(worker: int, spared: Iterable[Holding], grace: float) -> None:
     terminate(find, grace)
 
 
+def kill_worker(worker: int) -> None:
+    """Kill a worker, but first its descendants: some can be found only while it has them."""
+    import psutil
+
+    os.kill(worker, signal.SIGSTOP)
+    with contextlib.suppress(psutil.Error):
+        terminate(lambda: list(filter(_is_alive, psutil.Process(worker).children(True))), grace=0)
+    os.kill(worker, signal.SIGKILL)
+
+
 def drain(descriptor: int, null: int) -> None:
     """Keep reading a pipe, so that a server that a command left behind can go on writing.
 
@@ -244,23 +260,19 @@ def drain(descriptor: int, null: int) -> None:
     environment = Environment({}, VARIABLE)
     with contextlib.suppress(UserError):
         cat = find_program("cat", "/", {"PATH": os.defpath})
-        spawn(cat, ["cat"], "/", environment.block(":drain"), (descriptor, null, null), True)
+        pid = spawn(cat, ["cat"], "/", environment.block(":drain"), (descriptor, null, null), True)
+        if Worker.current:
+            Worker.current.claimed.add(pid)  # While it starts, it has no token to show.
 
 
 def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None:
     """Send SIGTERM to what `find` returns, and after a grace, SIGKILL until it returns nothing."""
     import psutil
 
-    def running(process: "Process") -> bool:
-        try:
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        except psutil.Error:
-            return False
-
     # A process is kept in hand once seen: when its parent dies, nothing may tie it to us any more.
     seen: set[Process] = set()
     start = time.monotonic()
-    while alive := {*find(), *filter(running, seen)}:
+    while alive := {*find(), *filter(_is_alive, seen)}:
         elapsed = time.monotonic() - start
         if elapsed > grace + 5:
             return  # Stuck in the kernel, or not ours to kill.
@@ -270,6 +282,28 @@ def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None
                 process.resume()
         seen |= alive
         time.sleep(0.005 if elapsed < 0.05 else 0.03)
+
+
+def signal_name(number: int) -> str:
+    return next((known.name for known in signal.Signals if known == number), f"signal {number}")
+
+
+def _is_alive(process: "Process") -> bool:
+    import psutil
+
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _is_busy(process: "Process") -> bool:
+    import psutil
+
+    try:
+        return process.status() not in (psutil.STATUS_SLEEPING, psutil.STATUS_STOPPED)
+    except psutil.Error:
+        return True  # It has just left.
 
 
 def _command_line(process: "Process") -> str | None:

@@ -14,7 +14,7 @@ from ..types import NAMES
 from ..values import Value
 from .cleanups import Cleanups
 from .commands import Command, Pipe, assemble
-from .deadlines import Deadline, Expired, Halt, Timer
+from .deadlines import Deadline, Expired, Halt, Preemptible, Timer
 from .failures import Correction, Failed, Failure
 from .flavors import Flavor
 from .pipes import run_pipe
@@ -47,6 +47,14 @@ class Exit(Exception):
 
 class _Jump(Exception):
     """`break` or `continue`."""
+
+
+class _TimedOut(UserError):
+    """Work other than a command has run out of time."""
+
+    def __init__(self, what: str, deadline: Deadline, at: Location | None = None) -> None:
+        message = f"{what} timed out after {deadline.seconds:g} s"
+        super().__init__(message, at, [f"the limit is {deadline.origin}"])
 
 
 class Shell(InnerContext):
@@ -91,6 +99,14 @@ class Shell(InnerContext):
         return (
             {**self.inherited_exports, **self.exports} if self.exports else self.inherited_exports
         )
+
+    def call_function(self, name: str, arguments: list[Value]) -> Value:
+        try:
+            with Preemptible(deadline := self.deadline(), self.halt):
+                return super().call_function(name, arguments)
+        except Expired:
+            assert deadline is not None
+            raise Exit if deadline.success else _TimedOut(f"${name}()", deadline) from None
 
     # What subclasses adjust.
 
@@ -137,6 +153,9 @@ class Shell(InnerContext):
                         raise _Jump(statement.text)
                     case Directive():
                         self.run_directive(statement)
+            except _TimedOut as error:
+                diagnostic = error.locate(statement.at).diagnostic
+                raise Failed(Failure(diagnostic, timed_out=True)) from None
             except UserError as error:
                 raise error.locate(statement.at) from None
 
@@ -180,9 +199,7 @@ class Shell(InnerContext):
                 assert deadline is not None
                 if deadline.success:
                     break
-                message = f"the loop timed out after {deadline.seconds:g} s"
-                error = UserError(message, loop.at, [f"the limit is {deadline.origin}"])
-                raise Failed(Failure(error.diagnostic, timed_out=True)) from None
+                raise _TimedOut("the loop", deadline, loop.at) from None
 
     def _iterations(self, head: Loop | StreamLoop | Condition) -> Iterator[None]:
         """Yield before each run of a loop's body, with its variable set."""

@@ -1,9 +1,10 @@
 """Keeping a command's output, in bounded memory."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
 
+from ..diagnostics import UserError
 from .failures import Excerpt
 
 CHUNK = 1 << 16
@@ -13,6 +14,7 @@ SHOWN = 1 << 16
 LIMIT = 1 << 30
 
 _IN_MEMORY = 1 << 20
+_LONGEST_LINE = 1 << 24
 
 
 class Spool:
@@ -57,15 +59,8 @@ class Spool:
 
     def lines(self) -> Iterator[bytes]:
         """Yield the pieces between newlines, down to the last, which may be empty."""
-        unfinished: list[bytes] = []
-        for chunk in self.chunks():
-            *lines, rest = chunk.split(b"\n")
-            if lines and unfinished:
-                lines[0] = b"".join([*unfinished, lines[0]])
-                unfinished.clear()
-            yield from lines
-            unfinished.append(rest)
-        yield b"".join(unfinished)
+        for block, _ in blocks_of_lines(self.chunks()):
+            yield from block.split(b"\n")
 
     def excerpt(self) -> Excerpt:
         return Excerpt(bytes(self._data[:SHOWN]), self.size)
@@ -80,6 +75,20 @@ class Spool:
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+def blocks_of_lines(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Cut a stream at some newlines, which are left out. Say of each block if it is the last."""
+    unfinished = bytearray()
+    for chunk in chunks:
+        head, newline, tail = chunk.rpartition(b"\n")
+        if newline:
+            yield b"".join([unfinished, head]), False
+            unfinished.clear()
+        unfinished += tail
+        if len(unfinished) > _LONGEST_LINE:
+            raise UserError(f"a line of more than {_LONGEST_LINE >> 20} MB cannot be read whole")
+    yield bytes(unfinished), True
 
 
 def file_holding(data: bytes) -> int:

@@ -301,7 +301,7 @@ class Run:
             self._pipeline.release()
             shutil.rmtree(self.directory, ignore_errors=True)
             if not interrupted:  # Or a thread of doit's may yet come upon a step.
-                HALTS.pop(self.directory).close()
+                del HALTS[self.directory]
             _restore_sigterm()
 
     def _tear_down(self) -> None:

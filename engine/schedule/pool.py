@@ -127,7 +127,9 @@ class Pool(Executor):
 
     def _wind_down(self, kill_at: float) -> list[tuple[Step, Result]]:
         if time.monotonic() >= kill_at:
-            self._signal_busy(signal.SIGKILL)
+            for worker in self._workers.values():
+                if worker.steps:
+                    processes.kill_worker(worker.pid)
         steps = [step for step, _ in self._taken_back]
         self._taken_back.clear()
         return [(step, Result(Outcome.NOT_RUN, reason="the run was stopped")) for step in steps]
@@ -154,7 +156,7 @@ class Pool(Executor):
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
         if self._kill_at is not None:
             return [(step, Result(Outcome.INTERRUPTED)) for step in worker.steps]
-        how = f"was killed by {signal.Signals(-status).name}" if status < 0 else "exited"
+        how = f"was killed by {processes.signal_name(-status)}" if status < 0 else "exited"
         message = f"the worker process {how} while it ran this"
         return [(s, failed(Failure(UserError(message, s.at).diagnostic))) for s in worker.steps]
 

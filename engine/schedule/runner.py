@@ -9,6 +9,7 @@ from doit.runner import Runner
 from doit.task import Task
 
 from buildscript.diagnostics import UserError
+from buildscript.shell.deadlines import Interrupted, Preemptible
 from buildscript.shell.failures import Failed, Failure
 
 from ..cache import Cache
@@ -175,7 +176,11 @@ class StepRunner(Runner):  # type: ignore[misc]
         if step.discovers and self._put_off(step, found):
             return False
         try:
-            reason = self.dep_manager.why_stale(task, step, self._options.explain)
+            with Preemptible(halt=self._control.halt):  # A recipe's depdb lines run commands.
+                reason = self.dep_manager.why_stale(task, step, self._options.explain)
+        except Interrupted:
+            self._finish(step, Result(Outcome.INTERRUPTED))
+            return False
         except (Failed, UserError, OSError, RecursionError) as error:
             self._finish(step, failed(failure_of(error, step.at)))
             return False
@@ -195,7 +200,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         given = self._given_to(step)
         self._emit(Started(step))
         if here:
-            started = time.time_ns()
+            started, given = time.time_ns(), given._replace(halt=self._control.halt)
             return self._conclude(step, step.run(given), started)
         self._running[step] = time.time_ns()
         self._queue.started(step)

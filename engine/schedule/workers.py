@@ -127,8 +127,7 @@ def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoRe
     try:
         worker, halt = processes.Worker(), Halt()
         signal.set_wakeup_fd(-1)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: halt.request())
+        halt.heed_signals()
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         # A collection would write to every inherited object, and so make a copy of its page.
         gc.freeze()
@@ -136,6 +135,7 @@ def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoRe
         held: set[processes.Holding] = set()
         for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
             result = run_guarded(steps[index], given)
+            halt.requested = False  # If the whole run is stopping, no more steps will come.
             held.update(result.holdings)
             _send(results, _packed(result))
         if held and worker.reap():

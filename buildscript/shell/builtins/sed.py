@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from ...diagnostics import UserError
 from ...regexes import InvalidRegex, Regex, compile_regex, replace
-from ..deadlines import Timer
+from ..deadlines import Preemptible, Timer
 from ..paths import bare
+from ..spools import blocks_of_lines
 from .call import Call
 from .operands import read_chunks, refuse_extra, resolve, write_all
 from .registry import Attempt, Options, builtin, encode
@@ -31,7 +32,7 @@ def sed(call: Call, options: Options, operands: list[str]) -> None:
     refuse_extra(operands)
     quiet = "quiet" in options
     output = (
-        encode("".join([_edit(line, script, quiet, call.timer) for line in lines]))
+        _edit_all(lines, script, quiet, call.timer)
         for lines in _batches_of_lines(read_chunks(call, path))
     )
     if "in-place" not in options:
@@ -71,6 +72,11 @@ def _parse(command: str) -> _Substitution:
     return _Substitution(regex, replacement, "g" not in flags, "p" in flags)
 
 
+def _edit_all(lines: list[str], script: list[_Substitution], quiet: bool, timer: Timer) -> bytes:
+    with Preemptible(halt=timer.halt):
+        return encode("".join([_edit(line, script, quiet, timer) for line in lines]))
+
+
 def _edit(line: str, script: list[_Substitution], quiet: bool, timer: Timer) -> str:
     """Return what is printed for one line. A carriage return at its end is kept from the script."""
     line, ending = (line[:-1], "\r\n") if line.endswith("\r") else (line, "\n")
@@ -83,15 +89,9 @@ def _edit(line: str, script: list[_Substitution], quiet: bool, timer: Timer) -> 
 
 def _batches_of_lines(chunks: Iterable[bytes]) -> Iterator[list[str]]:
     """Yield the lines that each chunk completes, without their newlines."""
-    unfinished: list[bytes] = []
-    for chunk in chunks:
-        head, newline, tail = chunk.rpartition(b"\n")
-        if newline:
-            yield b"".join([*unfinished, head]).decode(errors="surrogateescape").split("\n")
-            unfinished.clear()
-        unfinished.append(tail)
-    if last := b"".join(unfinished):
-        yield [last.decode(errors="surrogateescape")]
+    for block, is_last in blocks_of_lines(chunks):
+        if block or not is_last:
+            yield block.decode(errors="surrogateescape").split("\n")
 
 
 def _rewrite(call: Call, path: str, output: Iterable[bytes]) -> None:

@@ -8,7 +8,6 @@ import contextlib
 import os
 import pickle
 import select
-import signal
 import socket
 import sys
 
@@ -22,8 +21,7 @@ from .parcels import Shelf
 def serve(descriptor: int, directory: str) -> None:
     """Answer each step with its result, until the worker hangs up or dies."""
     worker, shelf, halt = processes.Worker(), Shelf(), Halt()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: halt.request())
+    halt.heed_signals()
     sys.setrecursionlimit(10_000)
     os.set_inheritable(descriptor, False)
     os.chdir(directory)
@@ -37,9 +35,7 @@ def serve(descriptor: int, directory: str) -> None:
             shelf.unpack(parcels)
             step, given = shelf.loads(job)
             result = run_guarded(step, given._replace(halt=halt))
-            if halt.requested:
-                halt.close()
-                halt = Halt()
+            halt.requested = False
             channel.sendall(pickle.dumps((shelf.dumps(result), result.holdings)))
     if worker.reap():
         processes.end_held([processes.Holding(processes.worker_token(os.getpid()))])

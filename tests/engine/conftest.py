@@ -1,0 +1,107 @@
+"""A project whose tests and recipes can wait for each other, and which is left with no process."""
+
+import contextlib
+import json
+import os
+import subprocess
+import time
+
+import psutil
+import pytest
+
+TOOLS = {
+    # Make some files, each of which tells that a point has been reached.
+    "bin/reach": '#!/bin/sh\nfor name; do : >"$STAGE/$name"; done\n',
+    "bin/await": """
+        #!/bin/sh
+        tries=0
+        for name; do
+          until [ -e "$STAGE/$name" ]; do
+            [ $((tries += 1)) -lt 1500 ] || exit 1
+            sleep 0.02
+          done
+        done
+        """,
+    "bin/note": '#!/bin/sh\necho "$*" >>"$STAGE/notes"\n',
+    # Make a file that holds the pid, and never end.
+    "bin/linger": '#!/bin/sh\necho $$ >"$1.new"; mv "$1.new" "$1"; exec sleep 600\n',
+}
+
+
+class Stage:
+    """Adds to a `project`. The files of `reach`, `await` and `note` are in its root, `$STAGE`."""
+
+    def __init__(self, project):
+        self.project, self.root = project, project.root
+        self.write, self.b, self.env = project.write, project.b, project.env
+        self.write(TOOLS)
+        self.env.update(STAGE=str(self.root), PATH=f"{self.root}/bin:{self.env['PATH']}")
+
+    def __truediv__(self, name):
+        return self.root / name
+
+    def script(self, text):
+        self.project.script(text)
+        return self
+
+    def test(self, *arguments, status=0, **options):
+        """Run the tests. The result has `tests`, their JSON records by id, and `outcomes`."""
+        return _with_records(self.b("test", "--json", "-", *arguments, status=status, **options))
+
+    @contextlib.contextmanager
+    def running(self, *arguments, **options):
+        with self.project.start(*arguments, **options) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def finish(self, process, status=0):
+        stdout, stderr = process.communicate(timeout=90)
+        assert "Traceback" not in stderr
+        assert process.returncode == status, stderr
+        return _with_records(subprocess.CompletedProcess(process.args, status, stdout, stderr))
+
+    def until(self, condition):
+        give_up = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < give_up, "it never happened"
+            time.sleep(0.01)
+
+    def wait_for(self, *names):
+        self.until(lambda: all((self.root / name).exists() for name in names))
+
+    def notes(self):
+        """Return what has been noted since the last call."""
+        path = self.root / "notes"
+        lines = path.read_text().splitlines() if path.exists() else []
+        path.unlink(missing_ok=True)
+        return lines
+
+    def processes(self):
+        """Return the live processes that work in the project, whatever their environment."""
+        inside = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if f"{process.cwd()}{os.sep}".startswith(f"{self.root}{os.sep}"):
+                    inside.append(process)
+        return inside
+
+
+def _with_records(run):
+    run.records = [json.loads(line) for line in run.stdout.splitlines() if line.startswith('{"')]
+    tests = [record for record in run.records if record["event"] == "test"]
+    run.tests = {record["name"].rpartition("@")[2]: record for record in tests}
+    run.outcomes = {id: record["outcome"] for id, record in run.tests.items()}
+    return run
+
+
+@pytest.fixture
+def stage(project):
+    yield (stage := Stage(project))
+    left = []
+    for process in stage.processes():
+        with contextlib.suppress(psutil.Error):
+            left.append(process.cmdline())
+            process.kill()
+    assert left == []

@@ -37,6 +37,7 @@ class Cache:
     def __init__(self, warn: Warn) -> None:
         self._warn = warn
         self._sections: dict[tuple[str, str], Section] = {}
+        self._warned = False
 
     def section(self, root: str, name: str) -> Section:
         if (section := self._sections.get((root, name))) is None:
@@ -56,8 +57,7 @@ class Cache:
                 try:
                     _write(root, section)
                 except OSError as error:
-                    message = f"cannot save {section.path}: {error.strerror}"
-                    self._warn(Diagnostic("warning", message))
+                    self._complain(f"cannot save {section.path}: {error.strerror}")
 
     def remove(self, root: str) -> None:
         from buildscript.shell.removal import remove_tree
@@ -77,7 +77,13 @@ class Cache:
         else:
             section.changed = True
             if header.startswith(f"bdoit {__version__} ".encode()) or b"bdoit " not in header:
-                self._warn(Diagnostic("warning", f"{section.path} is damaged; starting afresh"))
+                self._complain(f"{section.path} is damaged; starting afresh")
+
+    def _complain(self, message: str) -> None:
+        """Warn once: what is wrong with one section is mostly wrong with all."""
+        if not self._warned:
+            self._warned = True
+            self._warn(Diagnostic("warning", message))
 
 
 def _header(body: bytes) -> bytes:

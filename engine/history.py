@@ -80,6 +80,7 @@ class History:
                 [recipe.outline.checksum for recipe in target.recipes.values()],
                 [_file(program) for program in self._programs(tested)],
                 (target.variables, self._digest_scope(target.scope), self._options.test_arguments),
+                self._options.fail_leaks,
                 [(n, o) for n, o in target.workspace.overrides.items() if n not in _IRRELEVANT],
             )
         return known

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 #: Each lock takes a descriptor, of which a process may have as few as 256.
 _MOST_LOCKS = 100
+#: The seconds of work that the cache may lose if we are killed.
+SAVE_EVERY = 10.0
 
 
 class _Stopped(BaseException):
@@ -51,6 +53,7 @@ class Session:
         #: Whether a signal has to raise an exception to be noticed.
         self._deaf = False
         self._tested = False
+        self._saved = time.monotonic()
 
     def emit(self, event: Event) -> None:
         if type(event) is Finished:
@@ -58,6 +61,8 @@ class Session:
                 self.outcomes[event.result.outcome] += 1
             else:
                 self.errors += event.result.outcome.is_failure
+            if event.result.seconds and time.monotonic() > self._saved + SAVE_EVERY:
+                self._save()
         elif type(event) is Notice:
             self.errors += event.diagnostic.severity == "error"
         self._listener(event)
@@ -99,9 +104,13 @@ class Session:
         return summary
 
     def close(self) -> None:
+        self._save()
+        self.locks.release()
+
+    def _save(self) -> None:
         if not self.options.dry_run:
             self.workspace.cache.save()
-        self.locks.release()
+        self._saved = time.monotonic()
 
     @property
     def failed(self) -> bool:

@@ -7,7 +7,7 @@ A step is plain data in and plain data out. It never prints, changes directory o
 import contextlib
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -128,6 +128,9 @@ class Step:
         """Return the working directories, ending in a slash, of which it takes the first free."""
         return []
 
+    def abandon(self) -> None:
+        """Remove what it may have left half made."""
+
     def run(self, given: Given) -> Result:
         start = time.perf_counter()
         try:
@@ -194,10 +197,17 @@ class BuildStep(Step):
             result = self.build(given)
         finally:
             if result is None or not result.outcome.lets_others_run:
-                for path in self.outputs:
-                    with contextlib.suppress(OSError):
-                        os.unlink(path)
+                self.abandon()
         return result
+
+    def abandon(self) -> None:
+        remove_files(self.outputs)
+
+
+def remove_files(paths: Iterable[str]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            os.unlink(path)
 
 
 def failure_of(error: Exception, at: Location | None) -> Failure:

@@ -50,7 +50,11 @@ def read_document(
         found = None
     if (found := found or _find_marker(text, marker.name, at.offset, limit)) is None:
         error = UserError(f"missing the end marker {marker.name}", Location(at.source, limit))
-        raise error.note("of this here-document", redirect)
+        error.note("of this here-document", redirect)
+        padded = re.compile(rf"^[ \t]*{re.escape(marker.name)}([^\S\n]+)$", re.MULTILINE)
+        if near := padded.search(text, at.offset, limit):
+            error.note("remove the white space after this one", Location(at.source, near.start(1)))
+        raise error
     end, marker_start = found
 
     expands = marker.quote == '"' or (draft and not marker.quote)

@@ -35,6 +35,8 @@ def variable_name(scope: Scope, link: Link, names: Names | None = None) -> str:
     if len(names) != 1 or not names[0].is_simple or names[0].is_empty or "/" in names[0].value:
         raise UserError(f"expected a variable name instead of '{show(names)}'", link.at)
     name = names[0].value
+    if not name.isascii() and any(map(str.isspace, name)):
+        raise UserError(f"the variable name '{name}' has a space in it", link.at)
     if name not in scope.workspace.declared and (why := _why_reserved(name)):
         raise UserError(f"the variable name '{name}' is reserved", link.at, [why])
     if link.attributes:

@@ -41,7 +41,7 @@ class Planner:
 
     def finish(self) -> None:
         """Tell the steps that discover their inputs which files can be generated."""
-        if not any(step.discovers for step in self._makers.values()):
+        if not any(isinstance(step, BuildStep) and step.discovers for step in self.steps):
             return
         planned, self.steps = self.steps, self.spares
         for target in self.workspace.targets():
@@ -50,8 +50,9 @@ class Planner:
                     self.update([target])
         self.steps = planned
         generated = frozenset(self._makers)
-        for step in self._makers.values():
-            step.generated = generated
+        for step in (*self.steps, *self.spares):
+            if isinstance(step, BuildStep):
+                step.generated = generated
 
     def _steps_of(self, targets: Iterable[Target]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(filter(None, map(self._last_step.get, targets))))

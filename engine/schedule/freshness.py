@@ -3,7 +3,7 @@
 import os
 import stat
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 from doit.dependency import Dependency, FileChangedChecker
@@ -11,7 +11,7 @@ from doit.task import Task
 
 from ..cache import Cache, Section
 from ..model.targets import relative
-from ..steps import BuildStep, Result
+from ..steps import BuildStep, Result, remove_files
 
 _MISSING, _DIRECTORY, _UNSETTLED = "missing", "directory", "changed while it was read"
 
@@ -89,7 +89,7 @@ class Freshness(Dependency):  # type: ignore[misc]
     def __init__(self, cache: Cache, directory: str) -> None:
         super().__init__(Records, "", Stamps)
         self._cache = cache
-        self._directory = directory
+        self._directory = os.path.join(directory, "")
 
     def register(self, task: Task, step: BuildStep) -> list[str]:
         """Give a task its place and its files. Return the inputs that it discovered last time."""
@@ -133,6 +133,7 @@ class Freshness(Dependency):  # type: ignore[misc]
     def remember(self, task: Task, step: BuildStep, result: Result, started_ns: int) -> None:
         """Record a step that has succeeded. It began at `started_ns`, by the wall clock."""
         outputs = {*step.outputs, *result.more_outputs}
+        self._remove_found_outputs(task, but={*outputs, *step.inputs, *result.more_inputs})
         self.forget_stamps(outputs)
         for path in set(result.more_inputs).difference(step.inputs, outputs):
             stamp = self.checker.info(path)
@@ -142,6 +143,24 @@ class Freshness(Dependency):  # type: ignore[misc]
         task.file_dep = {*step.inputs, *result.more_inputs, *outputs}
         self.remove_success(task)
         self.save_success(task)
+
+    def forget(self, task: Task) -> None:
+        """Drop the record of a step that has failed, and the files that only this record knows."""
+        self._remove_found_outputs(task, but=())
+        self.remove_success(task)
+
+    def doubt(self, task: Task) -> None:
+        """Have a step that could not run find out afresh what it reads, which may be less now."""
+        if task.name in self.backend.places and (saved := self.get_values(task.name)):
+            self.backend.set(task.name, "_values_:", {"more_outputs": saved["more_outputs"]})
+
+    def _remove_found_outputs(self, task: Task, but: Container[str]) -> None:
+        """Remove what a step made last time without having declared it, unless that was edited."""
+        remove_files(
+            path
+            for path in self.get_values(task.name).get("more_outputs", ())
+            if path not in but and stamp_of(path) == self.backend.get(task.name, path)
+        )
 
     def pretend_changed(self, paths: Iterable[str]) -> None:
         """In a dry run, have what depends on some files count as stale."""

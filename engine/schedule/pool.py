@@ -154,6 +154,8 @@ class Pool(Executor):
         worker.close()
         status = os.waitstatus_to_exitcode(os.waitpid(worker.pid, 0)[1])
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
+        for step in worker.steps:
+            step.abandon()
         if self._kill_at is not None:
             return [(step, Result(Outcome.INTERRUPTED)) for step in worker.steps]
         how = f"was killed by {processes.signal_name(-status)}" if status < 0 else "exited"

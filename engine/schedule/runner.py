@@ -164,6 +164,8 @@ class StepRunner(Runner):  # type: ignore[misc]
         elif step.always:
             self._finish(step, step.run(self._given_to(step)._replace(troubled=True)))
         else:
+            if not self._stopping:
+                self.dep_manager.doubt(self._tasks[step.name])
             reason = "the run was stopped" if self._stopping else "something that it needs failed"
             self._finish(step, Result(Outcome.NOT_RUN, reason=reason))
 
@@ -234,7 +236,7 @@ class StepRunner(Runner):  # type: ignore[misc]
             if step.key and result.outcome.lets_others_run:
                 self.dep_manager.remember(task, step, result, started)
             elif step.key:
-                self.dep_manager.remove_success(task)
+                self.dep_manager.forget(task)
             if self._options.explain:
                 result = result._replace(reason=self._reasons.get(step, "it makes no file"))
         self._finish(step, result)
@@ -276,7 +278,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         error = UserError(
             f"dependency cycle: {step.title} reads a file that is made from it", step.at
         )
-        self.dep_manager.remove_success(self._tasks[step.name])
+        self.dep_manager.doubt(self._tasks[step.name])
         self._finish(step, failed(Failure(error.diagnostic)))
 
     def _pass_on_interrupts(self) -> None:

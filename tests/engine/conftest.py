@@ -33,12 +33,16 @@ class Stage:
 
     def __init__(self, project):
         self.project, self.root = project, project.root
-        self.write, self.b, self.env = project.write, project.b, project.env
+        self.b, self.env = project.b, project.env
         self.write(TOOLS)
         self.env.update(STAGE=str(self.root), PATH=f"{self.root}/bin:{self.env['PATH']}")
 
     def __truediv__(self, name):
         return self.root / name
+
+    def write(self, files):
+        self.project.write(files)
+        return self
 
     def script(self, text):
         self.project.script(text)

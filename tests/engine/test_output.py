@@ -134,7 +134,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_nothing_that_passes_for_done(st
         assert "o space left on device" in record["failure"]["text"]
     assert re.search("warning: cannot save .*: No space left on device\n", run.stderr)
 
-    stage.write({"big": b"x"}).write({"disk/testscript": "true\n"})
-    stage.test(**options)
+    stage.write({"big": b"x"}).b("clean", "alias{suite}", **options)
+    stage.b(**options)
     assert (small_disk / "copy").read_text() == "x"
     assert (small_disk / ".bdoit/.gitignore").read_text() == "*\n"

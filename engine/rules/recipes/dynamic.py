@@ -13,7 +13,7 @@ from buildscript.syntax.tree import Word
 from buildscript.targets import join_extension
 from buildscript.values import untyped
 
-from ...steps import BuildStep, Given, Result
+from ...steps import BuildStep, Given, Result, remove_files
 from ..depfiles import parse_rules
 from .scope import RecipeScope
 
@@ -71,8 +71,18 @@ def run_with_dyndep(
         if "adhoc" not in request.options:
             _extend(scope, "<", inputs, request.options.get("default-type"))
         _extend(scope, ">", outputs, request.options.get("target-default-type"))
-    scope.run_to_end(() if byproduct else body[position + 1 :])
+    before = {path: _written(path) for path in outputs}
+    try:
+        scope.run_to_end(() if byproduct else body[position + 1 :])
+    except BaseException:
+        # No record will say that these are ours.
+        remove_files(path for path in outputs if _written(path) != before[path])
+        raise
     return Result(more_inputs=tuple(inputs), more_outputs=tuple(outputs))
+
+
+def _written(path: str) -> int | None:
+    return os.lstat(path).st_mtime_ns if os.path.lexists(path) else None
 
 
 def _request(scope: RecipeScope, line: CommandLine) -> _Request:

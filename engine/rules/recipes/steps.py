@@ -72,9 +72,13 @@ class _RunsRecipe(Step):
         with contextlib.closing(scope):
             try:
                 result = work(scope)
+                scope.processes.hold()  # A build tool's daemon lives on, and is no test's leak.
             except (Failed, UserError, OSError, RecursionError) as error:
                 scope.processes.end(patiently=False)
                 result = failed(failure_of(error, self.at))
+            except BaseException:
+                scope.processes.end(patiently=False)
+                raise
             return result._replace(output=scope.output.text(), commands=tuple(scope.log))
 
 

@@ -32,7 +32,9 @@ class ScriptStep(Step):
             raise
         if result.leaks and self.settings.fail_leaks and result.failure is None:
             leaked = UserError("processes were left running", self.at, result.leaks)
-            result = failed(Failure(leaked.diagnostic))._replace(leaks=result.leaks)
+            directory = shell.directory if kept and self.settings.keep else None
+            failure = Failure(leaked.diagnostic, directory=directory)
+            result = failed(failure)._replace(leaks=result.leaks)
         if shell.log or shell.corrections:
             corrections = tuple(shell.corrections or ())
             result = result._replace(commands=tuple(shell.log), corrections=corrections)

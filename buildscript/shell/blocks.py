@@ -57,10 +57,10 @@ class Blocks:
         return self._ahead[-1] if self._ahead else None
 
     def take(self, wanted: str) -> Line:
-        if self.peek() is None:
+        if (line := self._ahead.pop() if self._ahead else next(self._lines, None)) is None:
             raise UserError(f"expected {wanted} instead of the end of the script", self.end)
-        self.last = self._ahead.pop()
-        return self.last
+        self.last = line
+        return line
 
     def put_back(self, line: Line) -> None:
         self._ahead.append(line)

@@ -55,14 +55,25 @@ def assemble(line: CommandLine, expander: Expander, flavor: Flavor) -> list[Pipe
     for item in line.items:
         if not isinstance(item, Word):
             assembly.add_syntax(item)
+        elif (text := _settled(item)) is not None:
+            assembly.add_text(text, item.at, item)
         elif not assembly.takes_as_env(item):
             for piece in _expand(item, expander, flavor, assembly.wants_program):
                 if isinstance(piece, Argument):
-                    assembly.add_text(piece)
+                    assembly.add_text(*piece)
                 else:
                     assembly.add_syntax(piece)
     assembly.finish_command(line.at)
     return assembly.pipes
+
+
+def _settled(word: Word) -> str | None:
+    """Return the text of a word that can come to nothing else, as most words cannot."""
+    first = word.parts[0]
+    if type(first) is not Text or len(word.parts) > 1:
+        return None
+    text = first.text
+    return text if first.quote or not (text in ("env", "--") or needs_relexing(text)) else None
 
 
 def _expand(
@@ -119,27 +130,27 @@ class _Assembly:
             return True
         return False
 
-    def add_text(self, argument: Argument) -> None:
-        command, pending, text = self.command, self.pending, argument.text
+    def add_text(self, text: str, at: Location, word: Word | None) -> None:
+        command, pending = self.command, self.pending
         self.pending = None
-        if isinstance(pending, Redirect):
-            _check_operand(pending, argument)
-            self.redirect(Stream(pending, text, argument.word))
-        elif pending is None:
+        if pending is None:
             if command.status:
-                raise UserError(f"unexpected '{text}' after the exit status", argument.at)
+                raise UserError(f"unexpected '{text}' after the exit status", at)
             if self.in_env and command.settings is not None:
                 command.settings.append(text)
             else:
                 command.arguments.append(text)
+        elif isinstance(pending, Redirect):
+            _check_operand(pending, text, at)
+            self.redirect(Stream(pending, text, word))
         elif pending.text in ("==", "!="):
             if not re.fullmatch("[0-9]{1,3}", text) or int(text) > 255:
-                raise UserError(f"expected an exit status from 0 to 255, not '{text}'", argument.at)
+                raise UserError(f"expected an exit status from 0 to 255, not '{text}'", at)
             command.status = pending.text, int(text)
         elif text:
             command.cleanups.append((pending.text, text))
         else:
-            raise UserError("the path to clean up is empty", argument.at)
+            raise UserError("the path to clean up is empty", at)
 
     def add_syntax(self, item: Redirect | Operator) -> None:
         self.check_complete(item.at)
@@ -196,12 +207,12 @@ class _Assembly:
             raise UserError("stdout and stderr are merged into each other", stderr.redirect.at)
 
 
-def _check_operand(redirect: Redirect, operand: Argument) -> None:
-    if redirect.flow is Flow.MERGE and operand.text != str(3 - redirect.stream):
+def _check_operand(redirect: Redirect, operand: str, at: Location) -> None:
+    if redirect.flow is Flow.MERGE and operand != str(3 - redirect.stream):
         message = f"stream {redirect.stream} can only be merged into {3 - redirect.stream}"
-        raise UserError(message, operand.at)
-    if not operand.text and redirect.flow is not Flow.STRING:
-        raise UserError("the path of the redirect is empty", operand.at)
+        raise UserError(message, at)
+    if not operand and redirect.flow is not Flow.STRING:
+        raise UserError("the path of the redirect is empty", at)
 
 
 def _next_word(operator: Operator) -> int:

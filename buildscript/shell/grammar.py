@@ -40,7 +40,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         *("SIGN", "SEMICOLON", "DESCRIPTION", "DIRECTIVE", "KEYWORD", "ASSIGN"),
         *("IF_COMMAND", "IF_VALUE", "ELSE", "FOR"),
         *("PIPE", "LOGICAL", "STATUS", "REDIRECT", "WHOLE_REDIRECT", "CLEANUP"),
-        *("ELEMENTS", "DOCUMENT"),
+        *("PLAIN_LINE", "ELEMENTS", "DOCUMENT"),
     )
 
     def p_input(self, p: Production) -> None:
@@ -63,6 +63,11 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
             head = self._complete(head, documents)
         lines.append(Line(head, "", ending[0] if ending else None, head.at, end))
         p[0] = lines
+
+    def p_plain_line(self, p: Production) -> None:
+        """lines : lines PLAIN_LINE"""
+        p[0] = lines = p[1]
+        lines.append(p[2])
 
     def p_signed_line(self, p: Production) -> None:
         """lines : lines SIGN head NEWLINE
@@ -184,7 +189,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
             return UserError("expected an operand after the redirect", at)
         if token is not None and token.type == "ASSIGN":
             return UserError(f"expected one variable name before {token.value}", at)
-        if before.type in ("lines", "SIGN", "NEWLINE", "$end"):
+        if before.type in ("lines", "SIGN", "NEWLINE", "PLAIN_LINE", "$end"):
             return UserError("expected a command", at)
         return super().unexpected(token, at)
 

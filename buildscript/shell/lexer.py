@@ -8,7 +8,7 @@ from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
 from .flavors import RECIPE, Flavor
-from .plain import plain_elements
+from .plain import plain_elements, plain_line
 from .tree import Description, Document, Flow, Keyword, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
@@ -126,14 +126,25 @@ class ScriptLexer(WordLexer):
         elif word == "diag" and not self.flavor.has_tests:
             t.type, state = "DIRECTIVE", "value"
         else:
-            lexer.begin("command")
-            t.type = "ELEMENTS"
-            t.value, lexer.lexpos = plain_elements(self.source, self.base, text, start, self.flavor)
-            return t if t.value else None
+            return self._command(t, may_be_whole=word != "for" and self.previous != "SIGN")
         lexer.lexpos += len(word)
         lexer.begin(state)
         t.value = Keyword(word, self.at(t)) if t.type == "KEYWORD" else word
         return t
+
+    def _command(self, t: Token, may_be_whole: bool) -> Token | None:
+        """Take as much of a command as is plain, which is often its whole line."""
+        lexer, source, base, flavor = self.lexer, self.source, self.base, self.flavor
+        items, end = plain_elements(source, base, lexer.lexdata, t.lexpos, flavor)
+        line = (
+            items and may_be_whole and plain_line(items, source, base, lexer.lexdata, end, flavor)
+        )
+        if line:
+            t.type, t.value, lexer.lexpos = "PLAIN_LINE", line, line.end.offset - base + 1
+            return t
+        lexer.begin("command")
+        t.type, t.value, lexer.lexpos = "ELEMENTS", items, end
+        return t if items else None
 
     # Commands.
 

@@ -10,7 +10,7 @@ import itertools
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..diagnostics import UserError
@@ -239,6 +239,17 @@ def end_orphaned(worker: int, spared: Iterable[Holding], grace: float) -> None:
         return [process for process in find_owned(pids, [owner]) if process not in held]
 
     terminate(find, grace)
+
+
+@contextlib.contextmanager
+def ended_if_cut_short() -> Iterator[dict[str, str]]:
+    """Yield the environment for a program whose whole tree ends if the block raises."""
+    token = f"{worker_token(os.getpid())}{next(_counter)}-"
+    try:
+        yield {**os.environ, VARIABLE: os.environ.get(VARIABLE, "") + token}
+    except BaseException:
+        end_held([Holding(token)])
+        raise
 
 
 def kill_worker(worker: int) -> None:

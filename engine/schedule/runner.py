@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from doit.control import TaskDispatcher
@@ -9,7 +10,7 @@ from doit.runner import Runner
 from doit.task import Task
 
 from buildscript.diagnostics import UserError
-from buildscript.shell.deadlines import Interrupted, Preemptible
+from buildscript.shell.deadlines import Interrupted
 from buildscript.shell.failures import Failed, Failure
 
 from ..cache import Cache
@@ -25,13 +26,14 @@ from .queue import ReadyQueue
 SLOW = 60.0
 
 _TICK = 0.1
+_BATCH = 64
+_OF_TESTS = (Kind.SETUP, Kind.TEST)
 
 
 class Dispatcher(TaskDispatcher):  # type: ignore[misc]
-    def also_dispatch(self, task: Task) -> None:
-        """Take on another task, and those that it depends on."""
-        self.tasks[task.name] = task
-        self.generator = self._dispatcher_generator([task.name])
+    def also_dispatch(self, tasks: Iterable[Task]) -> None:
+        """Take on more tasks, and those that they depend on."""
+        self.generator = self._dispatcher_generator([task.name for task in tasks])
 
 
 class StepRunner(Runner):  # type: ignore[misc]
@@ -68,12 +70,16 @@ class StepRunner(Runner):  # type: ignore[misc]
     ) -> None:
         """Run `steps`, and those of `spares` that turn out to be needed."""
         self._queue = ReadyQueue(priorities)
-        self._make_tasks([*steps, *spares])
-        tasks = {task.name: task for task in self._tasks.values()}
-        self.run_tasks(Dispatcher(tasks, {}, [self._tasks[step.name].name for step in steps]))
+        self._dispatcher = Dispatcher({}, {}, [])
+        # Most tests go in source order. Those can wait to become tasks until the workers are busy.
+        first = len(steps)
+        while first and _keeps_its_turn(steps[first - 1], priorities):
+            first -= 1
+        self._backlog = iter(steps[first:])
+        self._dispatcher.also_dispatch(self._make_tasks([*steps[:first], *spares])[:first])
+        self.run_tasks(self._dispatcher)
 
     def run_tasks(self, dispatcher: Dispatcher) -> None:
-        self._dispatcher = dispatcher
         self._collect(None)
         while True:
             self._pass_on_interrupts()
@@ -92,14 +98,20 @@ class StepRunner(Runner):  # type: ignore[misc]
             else:
                 return
 
-    def _make_tasks(self, steps: Sequence[Step]) -> None:
-        tasks = self._tasks
-        for number, step in enumerate(steps):
-            tasks[step.name] = task = Task(str(number), None)
-            task.task_dep = [tasks[name].name for name in step.after]
-            self._steps[task.name] = step
+    def _make_tasks(self, steps: Iterable[Step]) -> list[Task]:
+        tasks = []
+        for step in steps:
+            tasks.append(task := self._task(step, step.after))
+            self._tasks[step.name] = task
             if isinstance(step, BuildStep):
                 self._makers.update(dict.fromkeys(step.outputs, step))
+        return tasks
+
+    def _task(self, step: Step, after: Iterable[str]) -> Task:
+        task = Task(str(len(self._steps)), None)
+        task.task_dep = [self._tasks[name].name for name in after]
+        self._steps[task.name], self._dispatcher.tasks[task.name] = step, task
+        return task
 
     # From the dispatcher to the executor.
 
@@ -147,7 +159,12 @@ class StepRunner(Runner):  # type: ignore[misc]
     def _next(self) -> Step | None:
         if self._queue.aside:
             self._queue.recall(self._executor.has_room)
-        return self._queue.peek()
+        while (step := self._queue.peek()) is None:
+            if not (tasks := self._make_tasks(islice(self._backlog, _BATCH))):
+                break
+            self._dispatcher.also_dispatch(tasks)
+            self._collect(None)
+        return step
 
     @property
     def _stopping(self) -> bool:
@@ -177,9 +194,9 @@ class StepRunner(Runner):  # type: ignore[misc]
         found = self.dep_manager.register(task, step)
         if step.discovers and self._put_off(step, found):
             return False
+        step.halt = self._control.halt
         try:
-            with Preemptible(halt=self._control.halt):  # A recipe's depdb lines run commands.
-                reason = self.dep_manager.why_stale(task, step, self._options.explain)
+            reason = self.dep_manager.why_stale(task, step, self._options.explain)
         except Interrupted:
             self._finish(step, Result(Outcome.INTERRUPTED))
             return False
@@ -265,10 +282,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         makers.discard(step)
         if not makers:
             return False
-        task = Task(str(len(self._steps)), None)
-        task.task_dep = [self._tasks[maker.name].name for maker in makers]
-        self._steps[task.name] = step
-        self._dispatcher.also_dispatch(task)
+        self._dispatcher.also_dispatch([self._task(step, (maker.name for maker in makers))])
         self._collect(None)
         return True
 
@@ -294,3 +308,8 @@ class StepRunner(Runner):  # type: ignore[misc]
             if step.kind is not Kind.BUILD and step not in self._slow:
                 self._slow.add(step)
                 self._emit(Slow(step, seconds))
+
+
+def _keeps_its_turn(step: Step, priorities: Mapping[Step, tuple[float, int]]) -> bool:
+    """Whether a step has no reason to start before those listed ahead of it."""
+    return step.kind is Kind.TEARDOWN or (step.kind in _OF_TESTS and not priorities[step][0])

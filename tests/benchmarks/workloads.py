@@ -20,8 +20,8 @@ int main (int argc, char** argv)
 
 BUILTINS = """{{
   echo 'word{n} and more' >=text
-  sed -e 's/word/item/' text >=edited
-  cat edited >~'/item[0-9]+ .+/'
+  sed -e 's/word/item/' text >'item{n} and more'
+  cat text >~'/word[0-9]+ .+/'
 }}
 """
 

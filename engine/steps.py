@@ -158,6 +158,8 @@ class BuildStep(Step):
     discovers = False
     #: Every file that some step of the plan can make. See `Result.needs`.
     generated: frozenset[str] = frozenset()
+    #: What stops a `signature` that runs commands.
+    halt: Halt | None = None
 
     def __init__(
         self,

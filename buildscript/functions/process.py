@@ -14,6 +14,7 @@ from ..shell.builtins import find_builtin
 from ..shell.builtins.call import Call
 from ..shell.cleanups import Cleanups
 from ..shell.deadlines import Timer
+from ..shell.processes import ended_if_cut_short
 from ..types import PATH, PROCESS_PATH, STRING
 from ..values import Value, words
 from .registry import function, preferably
@@ -69,7 +70,10 @@ def _output(command: Value) -> str:
 
 def _run_process(words: list[str]) -> tuple[int, bytes]:
     try:
-        process = subprocess.run(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+        with ended_if_cut_short() as env:
+            process = subprocess.run(
+                words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env=env
+            )
     except OSError as error:
         raise UserError(f"cannot run {words[0]}: {error.strerror}") from None
     except ValueError:

@@ -155,7 +155,7 @@ ENDLESS = {
     "line-regex": "seq 60 >>~/EOO/\n/(\n/.+/\n/|\n/.+/\n/.+/\n/)+\nend\nEOO",
     "sed": f"sed -e 's/^(a|aa)+$/b/' <{RUNAWAY} >-",
     "function": f"x = $regex.match({RUNAWAY}, '(a|aa)+')\ntrue",
-    "run": "x = $process.run(^sleep 600)\ntrue",
+    "run": "x = $process.run(sh -c 'sleep 600; true')\ntrue",
     "read-fifo": "^cat <<<$src_base/unwritten",
     "write-fifo": "echo 'a' >+$src_base/unread",
 }
@@ -231,7 +231,7 @@ def test_a_second_interrupt_kills_what_takes_its_time(stage):
 @pytest.mark.parametrize(
     "files",
     [
-        {"buildfile": "run reach began\nrun ^sleep 600\n"},
+        {"buildfile": "run sh -c 'reach began; sleep 600; true'\n"},
         {"testscript": f"x = $process.run(reach began) $regex.match({RUNAWAY}, '(a|aa)+')\ntrue\n"},
         {
             "buildfile": """

@@ -123,6 +123,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         check_preamble(body := body_of(self.recipe))
         length = preamble_length(body)
         with contextlib.closing(RecipeScope(self.bindings)) as scope:
+            scope.halt = self.halt
             with contextlib.suppress(Exit):
                 scope.run(body[:length])
             for statement in body[length:] if self.recipe.outline.probes else ():

@@ -6,9 +6,14 @@ import os
 
 from buildscript.diagnostics import UserError
 from buildscript.locations import Location
+from buildscript.shell.processes import Worker
+
+from .undertaker import Undertaker
 
 #: The file that marks a directory as ours. It also hides the directory from name patterns.
 MARKER = ".buildignore"
+
+_undertaker = Undertaker()
 
 
 def is_ours(path: str) -> bool:
@@ -44,7 +49,7 @@ def remove_empty(directory: str, at: Location | None, marked: bool = False) -> N
     try:
         if marked and os.listdir(directory) == [MARKER]:
             os.unlink(directory + MARKER)
-        os.rmdir(directory)
+        (_undertaker.rmdir if Worker.current else os.rmdir)(directory)
     except FileNotFoundError:
         pass
     except OSError as error:

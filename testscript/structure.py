@@ -191,8 +191,8 @@ class Structure(Blocks):
         self.check_bare(opening)
         self.descend(opening)
         is_test = self.braces and opener == "{"
-        contents = _Contents()
-        while keyword(line := self.next_inside(f"'{closer}'")) != closer:
+        contents, wanted = _Contents(), f"'{closer}'"
+        while keyword(line := self.next_inside(wanted)) != closer:
             if is_test:
                 contents.setup.append(self.inner(line))
             else:
@@ -201,11 +201,13 @@ class Structure(Blocks):
         self.check_bare(line)
         self.depth -= 1
 
+        if is_test:
+            return Test(heading, tuple(contents.setup), opening.at, line.at)
         group = self._group(heading, contents, opening.at, line.at)
         is_draft_test = (
             self._dialect is Dialect.DRAFT and opener == "{" and not contents.needs_group
         )
-        return _flattened(group) if is_test or is_draft_test else group
+        return _flattened(group) if is_draft_test else group
 
     def _as_test(self, scope: Test | Group) -> Test | None:
         """In syntax 1, a group of one plain test is that test. In a choice, all are or none."""

@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import TYPE_CHECKING
 
 from ..diagnostics import UserError
@@ -123,9 +124,16 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _compile(stream: Stream) -> "LineRegex":
+@cache
+def _regex_compiler() -> "Callable[..., LineRegex]":
+    """Few scripts need the module, and an import statement is too slow to run for each command."""
     from .line_regex import compile_lines
 
+    return compile_lines
+
+
+def _compile(stream: Stream) -> "LineRegex":
+    compile_lines = _regex_compiler()
     redirect, document = stream.redirect, stream.redirect.document
     introducer = document.marker.introducer if document else stream.text[:1]
     if introducer == "/" and "/" in redirect.modifiers:

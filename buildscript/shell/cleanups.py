@@ -84,10 +84,9 @@ class Cleanups:
         """Remove what was registered, the latest first."""
         while self._entries:
             _, entry = self._entries.popitem()
-            if entry.kind == "never" or (entry.implicit and self.is_outside(entry.path)):
-                continue
             try:
-                self._perform(entry, log)
+                if entry.kind != "never":
+                    self._perform(entry, log)
             except UserError as error:
                 raise error.locate(entry.at) from None
 
@@ -98,8 +97,11 @@ class Cleanups:
         while not path.startswith(start):
             start = bare(start).rpartition("/")[0] + "/"
         pattern = path[len(start) :]
+        if entry.implicit and self.is_outside(path):
+            return
         if entry.implicit or not is_wildcard(pattern):
-            if not self._remove(path, log) and entry.kind == "always":
+            remove = self._remove_inside if entry.implicit else self._remove
+            if not remove(path, log) and entry.kind == "always":
                 kind = "directory" if path.endswith("/") else "file"
                 raise UserError(f"the {kind} {shorten(path)}, due for cleanup, does not exist")
             return
@@ -119,12 +121,15 @@ class Cleanups:
 
     def _remove(self, path: str, log: Log | None, whole: bool = False) -> bool:
         """Remove a file, or a directory that is empty or goes `whole`. Return if it existed."""
-        if path == self.directory:
-            return True
-        if self.is_outside(path):
+        if path != self.directory and self.is_outside(path):
             raise UserError(
                 f"a link leads the cleanup {shorten(path)} out of the working directory"
             )
+        return self._remove_inside(path, log, whole)
+
+    def _remove_inside(self, path: str, log: Log | None, whole: bool = False) -> bool:
+        if path == self.directory:
+            return True
         is_directory = path.endswith("/")
         try:
             try:

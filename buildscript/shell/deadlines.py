@@ -24,7 +24,7 @@ class Deadline(NamedTuple):
 
 
 def earliest(*deadlines: Deadline | None) -> Deadline | None:
-    return min(filter(None, deadlines), default=None)
+    return min(filter(None, deadlines)) if any(deadlines) else None
 
 
 class Expired(Exception):

@@ -9,7 +9,7 @@ from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
 from .flavors import RECIPE, Flavor
 from .plain import plain_elements, plain_line
-from .tree import Description, Document, Flow, Keyword, Operator, Redirect
+from .tree import Description, Document, Flow, Keyword, Line, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
 KEYWORDS = {
@@ -78,8 +78,14 @@ class ScriptLexer(WordLexer):
 
     @rule(r"\{\{?|\}\}?")
     def t_line_KEYWORD(self, t: Token) -> Token:
-        self.lexer.begin("command")
-        t.value = Keyword(t.value, self.at(t))
+        lexer, head = self.lexer, Keyword(t.value, self.at(t))
+        if self.previous != "SIGN" and lexer.lexdata.startswith("\n", lexer.lexpos):
+            end = Location(self.source, self.base + lexer.lexpos)
+            t.type, t.value = "PLAIN_LINE", Line(head, "", None, head.at, end)
+            lexer.lexpos += 1
+        else:
+            lexer.begin("command")
+            t.value = head
         return t
 
     @rule(r":[^\n]*")

@@ -62,7 +62,9 @@ def run_pipe(
             stages.append(Stage(command, shell))
         except UserError as error:
             raise error.locate(command.at) from None
-    deadline = earliest(shell.deadline(), *(stage.deadline for stage in stages))
+    deadline = shell.deadline()
+    for stage in stages:
+        deadline = earliest(deadline, stage.deadline)
     job = Job(shell.processes, timer := Timer(deadline, shell.halt))
     try:
         try:

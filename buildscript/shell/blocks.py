@@ -18,6 +18,7 @@ from .tree import (
     Line,
     Loop,
     Operator,
+    PlainCommand,
     Repeat,
     Statement,
     StreamLoop,
@@ -84,7 +85,7 @@ class Blocks:
     def statement(self, line: Line) -> tuple[Statement, Ending]:
         """Return the statement that starts with `line`, and the ending of its last line."""
         match head := line.head:
-            case CommandLine() | Assignment():
+            case PlainCommand() | CommandLine() | Assignment():
                 return head, line.ending
             case Directive() if head.name == "diag":
                 return head, None
@@ -209,7 +210,7 @@ def only_assigns(body: Body) -> bool:
     """Whether statements run no command but for the conditions of their flow control."""
     for statement in body:
         match statement:
-            case CommandLine() | Directive():
+            case PlainCommand() | CommandLine() | Directive():
                 return False
             case If() if not all(only_assigns(branch.body) for branch in statement.branches):
                 return False

@@ -15,6 +15,7 @@ from ..syntax.parser import Parsers, Production, Token
 from ..syntax.tree import Word
 from .flavors import Flavor
 from .lexer import ScriptLexer
+from .plain import spelled_out
 from .tree import (
     Assignment,
     CommandLine,
@@ -26,6 +27,7 @@ from .tree import (
     Line,
     Loop,
     Operator,
+    PlainCommand,
     Redirect,
     StreamLoop,
 )
@@ -208,6 +210,16 @@ def parse_lines(
 
     lines: tuple[Line, ...] = _PARSERS.parse(prepare)
     return lines
+
+
+def parse_in_full(source: Source, flavor: Flavor) -> tuple[Line, ...]:
+    """Parse a script, with its plain commands spelled out."""
+    return tuple(
+        line._replace(head=spelled_out(line.head, flavor))
+        if isinstance(line.head, PlainCommand)
+        else line
+        for line in parse_lines(source, flavor)
+    )
 
 
 def _with_expansions(document: Document, flavor: Flavor) -> Document:

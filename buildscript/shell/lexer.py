@@ -140,17 +140,15 @@ class ScriptLexer(WordLexer):
 
     def _command(self, t: Token, may_be_whole: bool) -> Token | None:
         """Take as much of a command as is plain, which is often its whole line."""
-        lexer, source, base, flavor = self.lexer, self.source, self.base, self.flavor
-        items, end = plain_elements(source, base, lexer.lexdata, t.lexpos, flavor)
-        line = (
-            items and may_be_whole and plain_line(items, source, base, lexer.lexdata, end, flavor)
-        )
-        if line:
-            t.type, t.value, lexer.lexpos = "PLAIN_LINE", line, line.end.offset - base + 1
+        lexer = self.lexer
+        place = (self.source, self.base, lexer.lexdata, t.lexpos, self.flavor)
+        if may_be_whole and (line := plain_line(*place)):
+            t.type, t.value, lexer.lexpos = "PLAIN_LINE", line, line.end.offset - self.base + 1
             return t
         lexer.begin("command")
-        t.type, t.value, lexer.lexpos = "ELEMENTS", items, end
-        return t if items else None
+        t.type = "ELEMENTS"
+        t.value, lexer.lexpos = plain_elements(*place)
+        return t if t.value else None
 
     # Commands.
 

@@ -3,66 +3,83 @@
 Most commands are a few bare words, quoted strings and variables, with a simple redirect or two.
 Token by token, those would take most of the time that a large script takes to load. The lexer's
 ordinary rules give the same nodes, and go on from wherever this stops.
+
+A testscript's line that is plain to its end is only checked when it is read. Its nodes are made by
+whoever runs it, which spreads that work over the cores and keeps a large suite small in memory.
 """
 
 import re
-from collections.abc import Callable
-from typing import Any
+from functools import cache
 
 from ..locations import Location, Source
 from ..syntax.tree import Text, Variable, Word
 from .flavors import Flavor
-from .tree import CommandLine, Flow, Item, Line, Operator, Redirect
+from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
 
-_ELEMENT = re.compile(
-    r"""
-    [ \t]*+ () (?: (2?>[=+]?|<) (:?~?) (?=['\w$]) )?
-    () (?: ((?:[^\s'"\\$(\#|&<>;:=!] | =(?!=))++) | '([^'\n]*+)' | \$([A-Za-z_]\w*+|\*) )
-    (?=[ \t\n;])
-    """,
-    re.VERBOSE,
-)
-_LINE_END = re.compile(r"[ \t]*+(;?)[ \t]*+\n")
+_BARE = r"""(?:[^\s'"\\$(#|&<>;:=!]|=(?!=))++"""
+_STATUS = r"[ \t]++(?P<operator>[=!]=)[ \t]++(?P<status>[0-9]++)(?=[ \t\n;])"
+_ENDING = r"[ \t]*+(?:(;)[ \t]*+|(:[^\n]*+))?\n"
 _STREAMS = {"<": 0, ">": 1, "2": 2}
 
-# A named tuple's own constructor is a Python function, which takes twice as long.
-_make: Callable[..., Any] = tuple.__new__
+
+@cache
+def _element(has_tests: bool, draft: bool) -> re.Pattern[str]:
+    """Return the pattern of a word, with the redirect that it may be the operand of."""
+    spelling = "2?>=?|<" if draft else "2?>[=+]?|<"
+    modifiers, star, semicolon = ("(?<=>):?~?|(?<=<):|", r"|\*", ";") if has_tests else ("", "", "")
+    redirect = rf"(?P<redirect>{spelling})(?P<modifiers>{modifiers})(?=['\w$])"
+    word = rf"(?P<bare>{_BARE})|'(?P<quoted>[^'\n]*+)'|\$(?P<variable>[A-Za-z_]\w*+{star})"
+    return re.compile(rf"[ \t]*+(?:{redirect})?(?P<word>{word})(?=[ \t\n{semicolon}])")
+
+
+@cache
+def _line(draft: bool) -> re.Pattern[str]:
+    command = f"(?:{_element(True, draft).pattern})+(?:{_STATUS})?"
+    return re.compile(re.sub(r"\?P<\w+>", "?:", command) + _ENDING)
+
+
+def plain_line(source: Source, base: int, text: str, position: int, flavor: Flavor) -> Line | None:
+    """Return the line at `position` if it is all plain. `text` is at `base` in `source`."""
+    if not flavor.has_tests or (match := _line(flavor.draft).match(text, position)) is None:
+        return None
+    ending: Operator | Description | None = None
+    if match.lastindex:
+        at = Location(source, base + match.start(match.lastindex))
+        ending = Operator(";", at) if match[1] else Description(match[2][1:], at)
+    at = Location(source, base + position)
+    return Line(PlainCommand(at), "", ending, at, Location(source, base + match.end() - 1))
+
+
+def spelled_out(command: PlainCommand, flavor: Flavor) -> CommandLine:
+    source, start = command.at
+    items, end = plain_elements(source, 0, source.text, start, flavor)
+    if source.text[end] in " \t":
+        items += _status(source, end)
+    return CommandLine(tuple(items), command.at)
+
+
+def _status(source: Source, position: int) -> tuple[Item, ...]:
+    if (match := re.compile(_STATUS).match(source.text, position)) is None:
+        return ()
+    at = Location(source, match.start("status"))
+    word = Word((Text(match["status"], "", at),), at, match.end())
+    return Operator(match["operator"], Location(source, match.start("operator"))), word
 
 
 def plain_elements(
     source: Source, base: int, text: str, position: int, flavor: Flavor
 ) -> tuple[list[Item], int]:
-    """Return the elements from `position` on, and their end. `text` is at `base` in `source`."""
+    """Return the plain elements from `position` on, and their end."""
     items: list[Item] = []
-    while match := _ELEMENT.match(text, position):
-        _, redirect, modifiers, _, bare, quoted, variable = match.groups()
-        if not flavor.has_tests and (variable == "*" or text[match.end()] == ";"):
-            break
+    element = _element(flavor.has_tests, flavor.draft)
+    while match := element.match(text, position):
+        redirect, modifiers, _, bare, quoted, variable = match.groups()
         if redirect:
             flow = flavor.redirects[redirect.removeprefix("2")]
-            takes_modifiers = flow is Flow.STRING and (redirect != "<" or "~" not in modifiers)
-            if not takes_modifiers and (modifiers or not flow.takes_operand):
-                break
-            at = Location(source, base + match.start(1))
+            at = Location(source, base + match.start("redirect"))
             items.append(Redirect(_STREAMS[redirect[0]], flow, modifiers, at))
-        start, position = match.start(4), match.end()
-        at = _make(Location, (source, base + start))
-        if variable:
-            part = _make(Variable, (variable, at))
-        else:
-            part = _make(Text, (bare, "", at) if bare else (quoted, "'", at))
-        items.append(_make(Word, ((part,), at, base + position)))
+        position = match.end()
+        at = Location(source, base + match.start("word"))
+        part = Variable(variable, at) if variable else Text(bare or quoted, "" if bare else "'", at)
+        items.append(Word((part,), at, base + position))
     return items, position
-
-
-def plain_line(
-    items: list[Item], source: Source, base: int, text: str, position: int, flavor: Flavor
-) -> Line | None:
-    """Return the line that `items` make, if nothing but its end follows them at `position`."""
-    match = _LINE_END.match(text, position)
-    if match is None or (match[1] and not flavor.has_tests):
-        return None
-    ending = Operator(";", Location(source, base + match.start(1))) if match[1] else None
-    at, end = items[0].at, _make(Location, (source, base + match.end() - 1))
-    line: Line = _make(Line, (_make(CommandLine, (tuple(items), at)), "", ending, at, end))
-    return line

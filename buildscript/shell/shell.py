@@ -18,6 +18,7 @@ from .deadlines import Deadline, Expired, Halt, Preemptible, Timer
 from .failures import Correction, Failed, Failure
 from .flavors import Flavor
 from .pipes import run_pipe
+from .plain import spelled_out
 from .processes import Processes
 from .spelling import spell
 from .spools import Spool
@@ -29,6 +30,7 @@ from .tree import (
     If,
     Keyword,
     Loop,
+    PlainCommand,
     Repeat,
     Statement,
     StreamLoop,
@@ -139,6 +141,8 @@ class Shell(InnerContext):
         for statement in body:
             try:
                 match statement:
+                    case PlainCommand():
+                        self.run_command_line(spelled_out(statement, self.flavor))
                     case CommandLine():
                         self.run_command_line(statement)
                     case Assignment():

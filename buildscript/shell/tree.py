@@ -83,6 +83,12 @@ class CommandLine(Node):
     at: Location
 
 
+class PlainCommand(Node):
+    """A command line that is known to be plain, and that `plain.spelled_out` makes when needed."""
+
+    at: Location
+
+
 class Assignment(Node):
     name: Word
     operator: str
@@ -140,7 +146,8 @@ class Description(Node):
     at: Location
 
 
-Head = CommandLine | Assignment | Condition | Loop | StreamLoop | Keyword | Directive | Description
+_Simple = CommandLine | PlainCommand | Assignment | Keyword | Directive
+Head = _Simple | Condition | Loop | StreamLoop | Description
 
 
 class Line(Node):
@@ -176,5 +183,5 @@ class Repeat(Node):
     at: Location
 
 
-Statement = CommandLine | Assignment | If | Repeat | Keyword | Directive
+Statement = _Simple | If | Repeat
 Body = tuple[Statement, ...]

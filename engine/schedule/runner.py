@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from doit.control import TaskDispatcher
 from doit.runner import Runner
@@ -30,10 +30,19 @@ _BATCH = 64
 _OF_TESTS = (Kind.SETUP, Kind.TEST)
 
 
+class _Retired(NamedTuple):
+    run_status: str
+
+
 class Dispatcher(TaskDispatcher):  # type: ignore[misc]
     def also_dispatch(self, tasks: Iterable[Task]) -> None:
         """Take on more tasks, and those that they depend on."""
         self.generator = self._dispatcher_generator([task.name for task in tasks])
+
+    def retire(self, node: Any) -> None:
+        """Keep of a finished task only what those after it ask: whether it failed."""
+        del self.tasks[node.task.name]
+        self.nodes[node.task.name] = _Retired(node.run_status)
 
 
 class StepRunner(Runner):  # type: ignore[misc]
@@ -49,7 +58,8 @@ class StepRunner(Runner):  # type: ignore[misc]
         self._control = control
         self._interrupts_passed_on = 0
         self._steps: dict[str, Step] = {}
-        self._tasks: dict[str, Task] = {}
+        #: The name of each step's task, by the step's name.
+        self._numbers: dict[str, str] = {}
         self._makers: dict[str, BuildStep] = {}
         self._nodes: dict[Step, Any] = {}
         self._states: dict[str, Any] = {}
@@ -101,15 +111,18 @@ class StepRunner(Runner):  # type: ignore[misc]
     def _make_tasks(self, steps: Iterable[Step]) -> list[Task]:
         tasks = []
         for step in steps:
-            tasks.append(task := self._task(step, step.after))
-            self._tasks[step.name] = task
+            tasks.append(task := self._new_task(step, step.after))
+            self._numbers[step.name] = task.name
             if isinstance(step, BuildStep):
                 self._makers.update(dict.fromkeys(step.outputs, step))
         return tasks
 
-    def _task(self, step: Step, after: Iterable[str]) -> Task:
+    def _task_of(self, step: Step) -> Task:
+        return self._dispatcher.tasks[self._numbers[step.name]]
+
+    def _new_task(self, step: Step, after: Iterable[str]) -> Task:
         task = Task(str(len(self._steps)), None)
-        task.task_dep = [self._tasks[name].name for name in after]
+        task.task_dep = [self._numbers[name] for name in after]
         self._steps[task.name], self._dispatcher.tasks[task.name] = step, task
         return task
 
@@ -121,7 +134,7 @@ class StepRunner(Runner):  # type: ignore[misc]
             node = self._dispatcher.generator.send(finished)
             while node != "hold on":
                 step = self._steps[node.task.name]
-                if node.task is self._tasks[step.name]:
+                if node.task.name == self._numbers[step.name]:
                     self._nodes[step] = node
                 elif step in self._nodes:
                     self._nodes[step].bad_deps += node.bad_deps  # It stood for late needs.
@@ -182,7 +195,7 @@ class StepRunner(Runner):  # type: ignore[misc]
             self._finish(step, step.run(self._given_to(step)._replace(troubled=True)))
         else:
             if not self._stopping:
-                self.dep_manager.doubt(self._tasks[step.name])
+                self.dep_manager.doubt(self._task_of(step))
             reason = "the run was stopped" if self._stopping else "something that it needs failed"
             self._finish(step, Result(Outcome.NOT_RUN, reason=reason))
 
@@ -190,7 +203,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         """Whether a build step is to start. If not, it has been finished, or put off."""
         if step in self._reasons or not step.key:
             return True
-        task = self._tasks[step.name]
+        task = self._task_of(step)
         found = self.dep_manager.register(task, step)
         if step.discovers and self._put_off(step, found):
             return False
@@ -249,7 +262,7 @@ class StepRunner(Runner):  # type: ignore[misc]
                 if not self._put_off(step, result.needs):
                     self._queue.push(step)
                 return
-            task = self._tasks[step.name]
+            task = self._task_of(step)
             if step.key and result.outcome.lets_others_run:
                 self.dep_manager.remember(task, step, result, started)
             elif step.key:
@@ -274,6 +287,8 @@ class StepRunner(Runner):  # type: ignore[misc]
                 self._made.update(step.outputs)
         if step.kind is not Kind.GATE:
             self._emit(Finished(step, result))
+        if step.kind is Kind.TEST:
+            self._dispatcher.retire(node)
         self._collect(node)
 
     def _put_off(self, step: Step, paths: Iterable[str]) -> bool:
@@ -282,7 +297,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         makers.discard(step)
         if not makers:
             return False
-        self._dispatcher.also_dispatch([self._task(step, (maker.name for maker in makers))])
+        self._dispatcher.also_dispatch([self._new_task(step, (maker.name for maker in makers))])
         self._collect(None)
         return True
 
@@ -292,7 +307,7 @@ class StepRunner(Runner):  # type: ignore[misc]
         error = UserError(
             f"dependency cycle: {step.title} reads a file that is made from it", step.at
         )
-        self.dep_manager.doubt(self._tasks[step.name])
+        self.dep_manager.doubt(self._task_of(step))
         self._finish(step, failed(Failure(error.diagnostic)))
 
     def _pass_on_interrupts(self) -> None:

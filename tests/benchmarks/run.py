@@ -64,6 +64,8 @@ class Benchmarks:
     def builtins(self):
         folder = self._tests("builtins", workloads.BUILTINS)
         self._against_peer(f"{self._count} tests of three builtins", folder)
+        folder = self._tests("builtins-regex", workloads.BUILTINS_WITHOUT_LITERAL)
+        self._against_peer("the same, comparing only with a regex", folder)
 
     def others(self):
         count, others = self._count // 10, {}
@@ -99,6 +101,10 @@ class Benchmarks:
         peer = self._options.peer and Command([self._options.peer], theirs)
         title = "nothing to do, 2000 recipe targets"
         compare(title, Command([B], ours), {"build2": peer}, self._options.runs * 3)
+        checking = Command([B], ours, lambda: (ours / ".bdoit/idle").unlink(missing_ok=True))
+        compare(
+            "the same, loading and checking all", checking, {"build2": peer}, self._options.runs
+        )
 
     def cold(self):
         if (original := self._options.project) is None:

@@ -25,6 +25,14 @@ BUILTINS = """{{
 }}
 """
 
+# build2 starts `diff` for a literal comparison, and no program at all for these.
+BUILTINS_WITHOUT_LITERAL = """{{
+  echo 'word{n} and more' >=text
+  sed -e 's/word/item/' text >=edited
+  cat edited >~'/item[0-9]+ .+/'
+}}
+"""
+
 
 def compile_program(scratch):
     (scratch / "tiny.c").write_text(PROGRAM)

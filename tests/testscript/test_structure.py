@@ -11,7 +11,7 @@ from buildscript.context import Context
 from buildscript.diagnostics import UserError
 from buildscript.locations import Source
 from buildscript.shell import flavors, lexer
-from buildscript.shell.grammar import parse_lines
+from buildscript.shell.grammar import parse_in_full
 from buildscript.shell.tree import CommandLine, Redirect
 from buildscript.values import words
 from testscript import tree
@@ -256,7 +256,7 @@ def test_any_text_gives_a_tree_or_a_located_error(pieces, dialect):
         assert script.sources == (source,)
 
 
-PLAIN = r"a 2 b=c -x 'q' '' $v $* $v.w $1 > 2> < >= >+ >: >~ : ~ ; == ! \ # [ é"
+PLAIN = r"a 2 b=c -x 'q' '' $v $* $v.w $1 > 2> < >= >+ >: >~ : ~ ; == != 0 ! \ # [ é"
 FLAVORS = [flavors.RECIPE, flavors.TESTSCRIPT, flavors.DRAFT]
 
 
@@ -269,10 +269,11 @@ def test_the_shortcut_for_plain_commands_changes_nothing(pieces, flavor):
 
     def parsed():
         try:
-            return parse_lines(source, flavor)
+            return parse_in_full(source, flavor)
         except UserError as error:
             return str(error)
 
-    with mock.patch.object(lexer, "plain_elements", lambda *call: ([], call[3])):
+    shortcuts = {"plain_elements": lambda *call: ([], call[3]), "plain_line": lambda *call: None}
+    with mock.patch.multiple(lexer, **shortcuts):
         expected = parsed()
     assert repr(parsed()) == repr(expected)

@@ -10,7 +10,7 @@ from buildscript.reading import detect_encoding
 from buildscript.shell.deadlines import Expired
 from buildscript.shell.failures import STREAM_NAMES, Correction, fingerprint
 from buildscript.shell.flavors import Flavor
-from buildscript.shell.grammar import parse_lines
+from buildscript.shell.grammar import parse_in_full
 from buildscript.shell.tree import Line
 
 from .files import Edit, edited, edited_bytes, read_file, replace_file, text_of
@@ -76,7 +76,7 @@ class Script:
         if any(c.fingerprint != fingerprint(self.source) for c in corrections):
             raise UserError("the file has changed since it was read")
         self.encoding = detect_encoding(self.data)[1]
-        self.lines = parse_lines(self.source, flavor)
+        self.lines = parse_in_full(self.source, flavor)
         self.sites = {_place(site.redirect.at): site for site in sites_in(self.lines)}
         self.rewrites: dict[Place, Rewrite] = {}
         self._markers: dict[int, frozenset[str]] = {}
@@ -161,7 +161,7 @@ def _growth(edit: Edit) -> int:
 
 def _parsed(source: Source, flavor: Flavor) -> tuple[Line, ...] | None:
     try:
-        return parse_lines(source, flavor)
+        return parse_in_full(source, flavor)
     except UserError:
         return None
 

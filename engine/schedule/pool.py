@@ -31,7 +31,7 @@ class Pool(Executor):
         """`environment` is added to that of the workers."""
         self._steps = steps
         self._numbers = {step: number for number, step in enumerate(steps)}
-        self._size = size
+        self._size = min(size, _most_workers())
         self._environment = environment
         self._workers: dict[int, WorkerProcess] = {}
         self._idle: list[WorkerProcess] = []
@@ -167,3 +167,9 @@ class Pool(Executor):
         self._workers[worker.results] = worker
         self._poller.register(worker.results, select.POLLIN)
         return worker
+
+
+def _most_workers() -> int:
+    """Each worker takes four of our descriptors, and we need some for files and reports."""
+    limit = os.sysconf("SC_OPEN_MAX")
+    return max((limit - 32) // 4, 1) if limit > 0 else 1024

@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import signal
 import sys
 
@@ -46,7 +47,7 @@ def test_a_command_gets_three_descriptors_no_terminal_and_no_ignored_signal(stag
 
 
 def test_no_descriptor_is_lost_whatever_a_test_comes_to(stage):
-    count = "sh -c 'note $(ls /proc/$PPID/fd | wc -l)'"
+    count = "sh -c 'note $(find -L /proc/$PPID/fd -maxdepth 1 ! -type d | wc -l)'"
     endings = """
         no-such-program
         cat <'a' | no-such-program >'a'
@@ -61,6 +62,15 @@ def test_no_descriptor_is_lost_whatever_a_test_comes_to(stage):
     stage.script(f"{count}\n{endings}{count}\n").test("-j1", status=1)
     before, after = stage.notes()
     assert int(after) <= int(before) + 1  # The null device stays open.
+
+
+@pytest.mark.parametrize("jobs", ["-j1", "-j100"])
+def test_many_tests_and_jobs_fit_in_few_descriptors(stage, jobs):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+
+    run = stage.script("^true\n" * 400).test(jobs, preexec_fn=limit)
+    assert list(run.outcomes.values()) == ["passed"] * 400
 
 
 def test_what_a_test_leaves_is_named_and_ended(stage):

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 
 import workloads
@@ -152,6 +153,20 @@ class Benchmarks:
             folder = self._tests(f"cores{count}", template, count)
             one, two = (self._b(folder, "test", "-j", jobs) for jobs in (1, 2))
             compare(f"tests that {kind}, -j 1", one, {"-j 2": two}, self._options.runs)
+
+    def cluster(self):
+        if find_spec("distributed") is None:
+            print("on a Dask cluster: skipped, since Dask is not installed")
+            return
+        from distributed import LocalCluster
+
+        count = self._count // 5
+        folder = self._tests("cluster", OUTPUT_TEST, count)
+        size = {"n_workers": self._jobs, "threads_per_worker": 1}
+        with LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **size) as cluster:
+            remote = self._b(folder, "test", "--scheduler", cluster.scheduler_address)
+            local = {"no cluster": self._b(folder, "test")}
+            compare(f"{count} tests on a Dask cluster, on this machine", remote, local, 3)
 
 
 def main():

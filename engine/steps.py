@@ -124,6 +124,10 @@ class Step:
         """Do the work. A failure may be returned, or raised as UserError or Failed."""
         return Result()
 
+    def foresee(self) -> tuple[str, ...]:
+        """Return the commands that are known before it runs, for a dry run to show."""
+        return ()
+
     def directories(self, given: Given) -> list[str]:
         """Return the working directories, ending in a slash, of which it takes the first free."""
         return []

@@ -226,7 +226,9 @@ class StepRunner(Runner):  # type: ignore[misc]
         if self._options.dry_run:
             if isinstance(step, BuildStep):
                 self.dep_manager.pretend_changed(step.outputs)
-            return self._finish(step, Result(Outcome.SKIPPED, reason="dry run"))
+            commands = step.foresee() if self._options.verbosity >= 2 else ()
+            reason = self._reasons.get(step, "dry run") if self._options.explain else "dry run"
+            return self._finish(step, Result(Outcome.SKIPPED, reason=reason, commands=commands))
         if step.kind is Kind.GATE:
             return self._finish(step, Result())
         given = self._given_to(step)

@@ -59,6 +59,9 @@ class ToolStep(BuildStep):
     def signature(self) -> Mapping[str, str]:
         return {self.tool: self.checksum, "options": shlex.join(self.command[1:])}
 
+    def foresee(self) -> tuple[str, ...]:
+        return (shlex.join(self.command),)
+
     def execute(self, command: Sequence[str], given: Given) -> Result:
         """Run a program, and return what it said and whether it failed."""
         from buildscript.shell.programs import capture

@@ -223,3 +223,17 @@ def test_headers_outside_the_internal_scope_draw_no_warnings(project):
     )
     assert "defined but not used" in project.b(status=1).stderr
     project.b("config.c.internal.scope=base")
+
+
+def test_a_dry_run_can_show_its_commands_and_reasons(c_project):
+    source = "int main(void) { return 0; }\n"
+    c_project.write({"buildfile": "exe{app}: c{main}\nc.poptions = -DX\n", "main.c": source})
+    assert "gcc" not in c_project.b("-n").stderr
+    shown = c_project.b("-n", "-v").stderr
+    assert f"gcc -DX -o {c_project / 'main.o'} -c" in shown
+    assert f"gcc -o {c_project / 'app'} {c_project / 'main.o'}" in shown
+    assert not (c_project / "main.o").exists()
+
+    c_project.b()
+    c_project.write({"main.c": "\n" + source})
+    assert re.search(r"because: main\.c", c_project.b("-n", "--explain").stderr)

@@ -12,6 +12,7 @@ import re
 from functools import cache
 
 from ..locations import Location, Source
+from ..syntax.lexer import NAME_PART
 from ..syntax.tree import Text, Variable, Word
 from .flavors import Flavor
 from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
@@ -28,7 +29,7 @@ def _element(has_tests: bool, draft: bool) -> re.Pattern[str]:
     spelling = "2?>=?|<" if draft else "2?>[=+]?|<"
     modifiers, star, semicolon = ("(?<=>):?~?|(?<=<):|", r"|\*", ";") if has_tests else ("", "", "")
     redirect = rf"(?P<redirect>{spelling})(?P<modifiers>{modifiers})(?=['\w$])"
-    word = rf"(?P<bare>{_BARE})|'(?P<quoted>[^'\n]*+)'|\$(?P<variable>[A-Za-z_]\w*+{star})"
+    word = rf"(?P<bare>{_BARE})|'(?P<quoted>[^'\n]*+)'|\$(?P<variable>{NAME_PART}{star})"
     return re.compile(rf"[ \t]*+(?:{redirect})?(?P<word>{word})(?=[ \t\n{semicolon}])")
 
 

@@ -20,6 +20,9 @@ _ENDS_PART = frozenset({"TEXT", "VARIABLE", "AT", "RPAREN", "RBRACE", "UNQUOTE",
 _STARTS_PART = frozenset({"TEXT", "VARIABLE", "AT", "LPAREN", "LBRACE", "QUOTE", "LOOKUP", "CALL"})
 _CONTINUES_WORD = _STARTS_PART | {"UNQUOTE", "LSUBSCRIPT"}
 
+#: After `$`, a name is these, joined by dots. So in `$major.2`, the `.2` is plain text.
+NAME_PART = "[A-Za-z_][A-Za-z0-9_]*+"
+
 _EVAL_OPERATORS = {"?": "QUESTION", ":": "COLON", ",": "COMMA", "!": "NOT", "||": "OR", "&&": "AND"}
 
 
@@ -191,7 +194,7 @@ class WordLexer(Lexer):
     def t_INITIAL_string_LPAREN(self, t: Token) -> Token:
         return self.enter(t, "eval")
 
-    @rule(r"\$(?:\w+(?:\.\w+)*\(?|\\?[\s\S])")
+    @rule(rf"\$(?:\.?{NAME_PART}(?:\.{NAME_PART})*\(?|[0-9]+|\\?[\s\S])")
     def t_INITIAL_string_VARIABLE(self, t: Token) -> Token:
         name = t.value[1:]
         if name[0] in self.special_variables:
@@ -206,8 +209,10 @@ class WordLexer(Lexer):
         elif name[0] == "\\" and name[1:] in _C_ESCAPES:
             t.value = _C_ESCAPES[name[1:]]
             return self.text(t, '"')
-        elif not (name[0].isalnum() or name[0] == "_"):
+        elif not re.match(rf"\.?{NAME_PART}", name):
             hint = "write \\$ or '$' for a dollar sign"
+            if name[0].isalnum():
+                hint = f"a name that starts with '{name[0]}' goes in parentheses: $(NAME)"
             raise UserError("expected a variable or function name after $", self.at(t), [hint])
         t.value = Variable(name, self.at(t))
         return t

@@ -6,6 +6,8 @@ import pytest
     [
         ('v = mid ; a$(v)z "a $v z"', "amidz a mid z"),
         ('a$nothing "$nothing"', "a {}"),
+        ('v = 1 ; v.2 = no ; $v.2 "$v.2.x" $(v.2) $vé', "1.2 1.2.x no 1é"),
+        ("v._x2 = a ; .v = b ; é = c ; $v._x2.3 $.v $(é)", "a.3 b c"),
         (
             'd = [dir_path] src ; $d/main.c $(d)main.c "$d/main.c"',
             "src/main.c src/main.c src/main.c",
@@ -28,6 +30,7 @@ def test_concatenation(place, text, shown):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("a$1", "expected a variable or function name after $"),
         ("v = a b ; x$v", "cannot concatenate 'a b', which is more than one name"),
         ('v = file{a} ; "$v"', "cannot concatenate file{a}, which has a target type"),
         ("n = [uint64] 7 ; v$n", "cannot concatenate a value of type uint64 here"),

@@ -90,7 +90,8 @@ def _add_dependency(project: Project, field: Field, own: Version) -> None:
     if match is None or "|" in text.replace("||", ""):
         return
     project.dependencies[match[1]] = match[2] or ""
-    if match[1] != "build2" or not match[2]:
+    # Without the `*` of a build-time dependency, it is build2's library that is meant.
+    if match[1] != "build2" or not match[2] or not text.startswith("*"):
         return
     try:
         constraint = parse_constraint(match[2], own)

@@ -68,6 +68,11 @@ def test_the_required_build2_decides_the_syntax_of_unnamed_subprojects(
     assert [each.script_syntax for each in loader.workspace.projects] == [syntax, syntax]
 
 
+def test_a_dependency_on_the_library_of_build2_asks_nothing_of_us(project, loader):
+    package(project, "1.0.0", "depends: * build2 >= 0.18.0", "depends: build2 ^9.0.0")
+    assert loader("print $version") == ["1.0.0"]
+
+
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [

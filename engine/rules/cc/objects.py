@@ -30,15 +30,18 @@ def object_for(source: Part, binary: Binary, options: dict[str, Value]) -> Part:
 
     kind = scope.project.target_types[binary.output.object]
     target = workspace.enter_target(TargetName(kind, file.out, file.stem), scope, at)
-    if (existing := source_of(target)) is None:
-        target.prerequisites += [
-            Prerequisite.on(p.target, p.at) for p in (source, *binary.libraries)
-        ]
-    elif existing.target is not file:
+    existing = source_of(target)
+    if existing is not None and existing.target is not file:
         error = UserError(
             f"{file.name} and {existing.target.name} both compile to {target.name}", at
         )
         raise error.note("rename one, or declare an obj{} of another name for it")
+    # What an `obj{}` lists is enough only for a source that the binary, too, has from its group.
+    is_own = (prerequisite.at == at for prerequisite in binary.target.prerequisites)
+    if existing is None or (not target.prerequisites and any(is_own)):
+        target.prerequisites += [
+            Prerequisite.on(p.target, p.at) for p in (source, *binary.libraries)
+        ]
     _pass_on(options, target, source, binary.target)
     return Part(target, at)
 

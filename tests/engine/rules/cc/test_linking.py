@@ -237,3 +237,15 @@ def test_a_dry_run_can_show_its_commands_and_reasons(c_project):
     c_project.b()
     c_project.write({"main.c": "\n" + source})
     assert re.search(r"because: main\.c", c_project.b("-n", "--explain").stderr)
+
+
+def test_a_source_whose_object_is_declared_gets_the_options_of_libraries(c_project, status_of):
+    buildfile = """
+        exe{app}: c{main} lib{answer}
+        obj{main}: c{main}
+        lib{answer}: h{answer}
+        lib{answer}: c.export.poptions = -DANSWER=42
+    """
+    files = {"main.c": "int main(void) { return ANSWER; }\n", "answer.h": ""}
+    c_project.write({"buildfile": buildfile, **files}).b()
+    assert status_of("app") == 42

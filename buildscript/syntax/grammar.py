@@ -41,6 +41,13 @@ _SPELLINGS = {
     "WORD": "a word",
 }
 
+_CLOSERS = {
+    **dict.fromkeys(["LPAREN", "LOOKUP", "CALL"], "RPAREN"),
+    "LBRACE": "RBRACE",
+    "LBRACKET": "RBRACKET",
+    "LSUBSCRIPT": "RSUBSCRIPT",
+}
+
 # Tokens that open a level of nesting which the lexer does not see end.
 _NESTING = frozenset({"NOT", "QUESTION", "IF", "ELIF", "ELSE", "FOR", "WHILE"})
 
@@ -191,13 +198,24 @@ class WordGrammar(Grammar[_Lexer]):
             spelling = re.match(r"\S{0,30}", at.source.text[at.offset : at.offset + 30])
             found = f"'{spelling and spelling[0]}'"
         # A state that could only reduce lists every token that may follow anywhere.
-        expected = self.expected()
-        if "NEWLINE" in expected and not self.lexer.braces and not self.lexer.opened:
-            expected -= {"RBRACE", "RPAREN", "RBRACKET", "RSUBSCRIPT"}
+        expected = self.expected() - set(_CLOSERS.values())
+        if closers := self._awaited_closers():
+            expected.discard("NEWLINE")
+            expected |= self.expected() & {closers[-1]}
         wanted = next((text for kind, text in _SPELLINGS.items() if kind in expected), None)
         if wanted is None:
             return UserError(f"unexpected {found.removeprefix('the ')}", at)
         return UserError(f"expected {wanted} instead of {found}", at)
+
+    def _awaited_closers(self) -> list[str]:
+        """Return the tokens that would close the brackets open now, the innermost last."""
+        closers: list[str] = []
+        for symbol in self.parser.symstack:
+            if symbol.type in _CLOSERS:
+                closers.append(_CLOSERS[symbol.type])
+            elif closers and symbol.type == closers[-1]:
+                closers.pop()
+        return closers
 
 
 def _operation(terms: list[tuple[str, Expression]]) -> Expression:

@@ -19,6 +19,7 @@ _C_ESCAPES = dict(zip("abfnrtv'\"?\\", "\a\b\f\n\r\t\v'\"?\\", strict=True))
 _ENDS_PART = frozenset({"TEXT", "VARIABLE", "AT", "RPAREN", "RBRACE", "UNQUOTE", "RSUBSCRIPT"})
 _STARTS_PART = frozenset({"TEXT", "VARIABLE", "AT", "LPAREN", "LBRACE", "QUOTE", "LOOKUP", "CALL"})
 _CONTINUES_WORD = _STARTS_PART | {"UNQUOTE", "LSUBSCRIPT"}
+_WITHIN_VALUE = _ENDS_PART | {"LBRACE", "RBRACKET", "WORD"}
 
 #: After `$`, a name is these, joined by dots. So in `$major.2`, the `.2` is plain text.
 NAME_PART = "[A-Za-z_][A-Za-z0-9_]*+"
@@ -97,7 +98,7 @@ class WordLexer(Lexer):
 
     def starts_value(self) -> bool:
         """Whether a `[` here opens attributes rather than a wildcard."""
-        return self.previous not in _ENDS_PART and self.previous not in ("LBRACE", "WORD")
+        return self.previous not in _WITHIN_VALUE
 
     def text(self, t: Token, quote: str = "") -> Token:
         """Make a token into literal text."""

@@ -12,6 +12,7 @@ def tree(place):
     [
         ("*.md", "intro.md v1.2.md"),
         ("**.md", "guide/old/past.md guide/use.md intro.md v1.2.md"),
+        ("[strings] [iv]*.md", "intro.md v1.2.md"),
         (".*.md .git/*", ".draft.md .git/log.md"),
         ("out/*", "out/made.md"),
         ("*/", "guide/ odd/"),

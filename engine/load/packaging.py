@@ -45,7 +45,7 @@ def _mirror(project: Project, name: str, kind: ValueType | None, default: Value 
 def _load_install(project: Project) -> None:
     declared, variables = project.scope.workspace.declared, project.scope.variables
     project.declared["install"] = Declared(PATH, Visibility.TARGET)
-    project.declared["for_install"] = Declared(BOOL, Visibility.PREREQUISITE)
+    project.declared["for_install"] = Declared(BOOL, Visibility.TARGET)
     declared["install.subdirs"], declared["install.mode"] = Declared(BOOL), Declared(STRING)
     _mirror(project, "install.relocatable", BOOL, BOOL(False))
     _mirror(project, "install.chroot", DIR_PATH)

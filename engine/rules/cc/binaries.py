@@ -60,7 +60,9 @@ class Binary:
         self.others: list[Need] = []
         self._early: list[Need] = []
         for prerequisite in target.included():
-            if prerequisite.inclusion != "posthoc":
+            # Nothing is ever built for installing.
+            for_install = str(prerequisite.variables.get("for_install")) == "true"
+            if prerequisite.inclusion != "posthoc" and not for_install:
                 try:
                     self._sort(prerequisite)
                 except UserError as error:

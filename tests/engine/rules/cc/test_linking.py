@@ -136,6 +136,25 @@ def test_the_order_of_options(c_project):
     assert "gcc -O1 -O2 -o app main.o libone.a -lm libtwo.a libshared.a own.o\n" in shown
 
 
+def test_what_is_only_for_installing_is_not_linked(project, status_of):
+    project.write(
+        {
+            "build/bootstrap.build": "project = app\nusing install\n",
+            "buildfile": """
+                using c
+                exe{app}: c{main}
+                exe{app}: c{installed}: for_install = true
+                exe{app}: c{in-place}: for_install = false
+                exe{app}: for_install = true
+            """,
+            "main.c": "extern int place;\nint main (void) { return place; }\n",
+            "installed.c": "int place = 1;\n",
+            "in-place.c": "int place = 2;\n",
+        }
+    ).b()
+    assert status_of("app") == 2
+
+
 def test_mixed_languages_link_as_cxx(project, status_of):
     project.write(
         {

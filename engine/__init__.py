@@ -16,17 +16,18 @@ __all__ = [
 # `b --version` imports this module, so it imports nothing until asked, not even `typing`.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .api import Event, Finished, Message, Project, Report, Started, Test
-    from .embedding import Error
-    from .schedule.pipeline import doit_tasks
+    from .frontends.api import Event, Finished, Message, Project, Report, Started, Test
+    from .frontends.doit.pipeline import doit_tasks
+    from .frontends.embedding import Error
 else:
+    _HOMES = {"Error": ".frontends.embedding", "doit_tasks": ".frontends.doit.pipeline"}
 
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from importlib import import_module
 
-        home = {"Error": ".embedding", "doit_tasks": ".schedule.pipeline"}.get(name, ".api")
+        home = _HOMES.get(name, ".frontends.api")
         return getattr(import_module(home, __name__), name)
 
     def __dir__():

@@ -1,6 +1,6 @@
 """Lets `python -m bdoit` stand in for `b`."""
 
-from .cli import main
+from .frontends.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

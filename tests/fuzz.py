@@ -13,13 +13,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["bdoit", "buildscript", "testscript"]):
-    from bdoit.select.grammar import parse_filter
-    from bdoit.select.tag_globs import parse_tag_glob
+    from bdoit.select.languages.grammar import parse_filter
+    from bdoit.select.languages.tag_globs import parse_tag_glob
     from buildscript.buildfile.grammar import parse_buildfile
-    from buildscript.context import Context
-    from buildscript.diagnostics import UserError
-    from buildscript.locations import Source
-    from buildscript.reading import decode_source
+    from buildscript.source.diagnostics import UserError
+    from buildscript.source.locations import Source
+    from buildscript.source.reading import decode_source
+    from buildscript.values.context import Context
     from testscript.loading import load_script
     from testscript.tree import Dialect
 

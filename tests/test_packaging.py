@@ -122,7 +122,7 @@ def test_the_stored_parser_tables_are_current(grammar):
 
 def test_stale_parser_tables_are_not_used(tmp_path, monkeypatch):
     from buildscript.buildfile.grammar import BuildfileGrammar, BuildfileLexer
-    from buildscript.locations import Source
+    from buildscript.source.locations import Source
 
     (tmp_path / "stale.json").write_text('{"digest": 0}')
     monkeypatch.setattr(parser, "tables_path", lambda grammar: tmp_path / "stale.json")

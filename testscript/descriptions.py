@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
-from buildscript.diagnostics import UserError
 from buildscript.shell.tree import Description
+from buildscript.source.diagnostics import UserError
 
 from .marks import Marks, parse_tags
 from .tree import Heading

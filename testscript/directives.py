@@ -5,17 +5,17 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from buildscript.assignment import assign
-from buildscript.context import Context, InnerContext
-from buildscript.diagnostics import NESTING_LIMIT, UserError, Warn, suggestion, too_deep
-from buildscript.expansion import Expander
-from buildscript.locations import Location, Source
-from buildscript.names import texts
-from buildscript.reading import SIZE_LIMIT, read_source
+from buildscript.expansion.assignment import assign
+from buildscript.expansion.expander import Expander
 from buildscript.shell.blocks import keyword
 from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import Assignment, Description, Directive, Keyword, Line, Operator
-from buildscript.values import Value
+from buildscript.source.diagnostics import NESTING_LIMIT, UserError, Warn, suggestion, too_deep
+from buildscript.source.locations import Location, Source
+from buildscript.source.reading import SIZE_LIMIT, read_source
+from buildscript.values.context import Context, InnerContext
+from buildscript.values.names import texts
+from buildscript.values.value import Value
 
 from .tree import Dialect
 

@@ -4,11 +4,11 @@ import errno
 import itertools
 import os
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.shell.processes import Worker
+from buildscript.process.processes import Worker
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
 
-from .undertaker import Undertaker
+from .background_removal import Undertaker
 
 #: The file that marks a directory as ours. It also hides the directory from name patterns.
 MARKER = ".buildignore"
@@ -39,7 +39,7 @@ def make_root(path: str) -> None:
 
 
 def discard(path: str) -> None:
-    from buildscript.shell.removal import remove_tree
+    from buildscript.files.removal import remove_tree
 
     remove_tree(path.removesuffix("/"))
 
@@ -55,7 +55,7 @@ def remove_empty(directory: str, at: Location | None, marked: bool = False) -> N
     except OSError as error:
         if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
             raise
-        from buildscript.shell.removal import list_leftovers
+        from buildscript.files.removal import list_leftovers
 
         notes = [
             *list_leftovers(directory),

@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Sequence
 
-from buildscript.context import Context
-from buildscript.diagnostics import UserError, Warn
-from buildscript.locations import Location, Source
 from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import Assignment, Line
+from buildscript.source.diagnostics import UserError, Warn
+from buildscript.source.locations import Location, Source
+from buildscript.values.context import Context
 
 from .directives import Directives
 from .structure import Structure

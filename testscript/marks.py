@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 _TAG = re.compile(r"[a-zA-Z_][a-zA-Z0-9_.\-]*")
 

@@ -7,19 +7,19 @@ leaves for its tests and its teardown is in a `State`.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from buildscript.context import Context
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.names import Name, texts
-from buildscript.shell.cleanups import Cleanup, Cleanups
-from buildscript.shell.deadlines import Deadline, earliest
+from buildscript.builtins.cleanups import Cleanup, Cleanups
+from buildscript.process.deadlines import Deadline, earliest
+from buildscript.process.processes import Holding, Processes
 from buildscript.shell.flavors import Flavor
-from buildscript.shell.processes import Holding, Processes
 from buildscript.shell.relexing import quote
 from buildscript.shell.shell import Exit, Shell
 from buildscript.shell.tree import Body
-from buildscript.types import CMDLINE, DIR_PATH, PATH, STRING, STRINGS
-from buildscript.values import NULL, Value
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
+from buildscript.values.context import Context
+from buildscript.values.names import Name, texts
+from buildscript.values.types import CMDLINE, DIR_PATH, PATH, STRING, STRINGS
+from buildscript.values.value import NULL, Value
 
 from .directories import remove_empty
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location, Source
 from buildscript.shell.blocks import Blocks, keyword, only_assigns
 from buildscript.shell.tree import (
     Assignment,
@@ -14,6 +12,8 @@ from buildscript.shell.tree import (
     Operator,
     Statement,
 )
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location, Source
 
 from .descriptions import read_heading
 from .directives import SEAM, Inclusion

@@ -3,9 +3,9 @@
 from enum import Enum
 from typing import NamedTuple
 
-from buildscript.locations import Location, Source
 from buildscript.shell.flavors import DRAFT, TESTSCRIPT, Flavor
 from buildscript.shell.tree import Body, Condition
+from buildscript.source.locations import Location, Source
 from buildscript.syntax.node import Node
 
 from .marks import NO_MARKS, Marks

@@ -2,8 +2,8 @@
 
 import re
 
-from ..diagnostics import NESTING_LIMIT, UserError, too_deep
-from ..locations import Location
+from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
+from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from ..syntax.tree import Group, Text, Word

@@ -1,6 +1,6 @@
 """The syntax tree of a buildfile."""
 
-from ..locations import Location
+from ..source.locations import Location
 from ..syntax.node import Node
 from ..syntax.tree import Attribute, Values, Word
 

@@ -2,9 +2,9 @@
 
 from importlib import import_module
 
-from ..context import Context
-from ..diagnostics import UserError, suggestion
-from ..values import Value
+from ..source.diagnostics import UserError, suggestion
+from ..values.context import Context
+from ..values.value import Value
 from .registry import OVERLOADS, choose, function
 
 __all__ = ["call", "function", "is_pure", "load_all"]

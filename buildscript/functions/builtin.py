@@ -5,10 +5,10 @@ import re
 import sys
 from functools import partial
 
-from ..context import Context
-from ..names import Name, Names, pairs
-from ..types import BOOL, NAMES, STRING
-from ..values import NULL, Value, untyped, words
+from ..values.context import Context
+from ..values.names import Name, Names, pairs
+from ..values.types import BOOL, NAMES, STRING
+from ..values.value import NULL, Value, untyped, words
 from . import registry
 from .registry import ANY
 

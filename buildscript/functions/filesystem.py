@@ -3,10 +3,10 @@
 import os
 from functools import partial
 
-from .. import wildcards
-from ..diagnostics import UserError
-from ..types import BOOL, DIR_PATH, PATH
-from ..values import Value, words
+from ..patterns import wildcards
+from ..source.diagnostics import UserError
+from ..values.types import BOOL, DIR_PATH, PATH
+from ..values.value import Value, words
 from . import registry
 
 function = partial(registry.function, pure=False, unqualified="always")

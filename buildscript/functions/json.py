@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
-from .. import json_text
-from ..diagnostics import UserError
-from ..json_text import Dialect, Json, Kind
-from ..json_values import JSON, parts, unwrap
-from ..reading import read_source
-from ..types import BOOL, PATH, STRING, UINT64
-from ..values import Value, words
+from ..source.diagnostics import UserError
+from ..source.reading import read_source
+from ..values import json_text
+from ..values.json_text import Dialect, Json, Kind
+from ..values.json_values import JSON, parts, unwrap
+from ..values.types import BOOL, PATH, STRING, UINT64
+from ..values.value import Value, words
 from .registry import flags, function
 from .sequences import not_empty
 

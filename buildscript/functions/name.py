@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..context import Context
-from ..diagnostics import UserError, suggestion
-from ..names import Name, Names, join_pair, pairs, show
-from ..targets import identify
-from ..types import (
+from ..source.diagnostics import UserError, suggestion
+from ..values.context import Context
+from ..values.names import Name, Names, join_pair, pairs, show
+from ..values.targets import identify
+from ..values.types import (
     BOOL,
     DIR_PATHS,
     NAME,
@@ -21,7 +21,7 @@ from ..types import (
     UINT64,
     ListOf,
 )
-from ..values import Value, untyped
+from ..values.value import Value, untyped
 from . import registry
 from .registry import flags
 from .sequences import not_empty, ordered

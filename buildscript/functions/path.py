@@ -3,10 +3,10 @@
 import os
 from collections.abc import Callable
 
-from .. import wildcards
-from ..diagnostics import UserError
-from ..types import BOOL, DIR_PATH, DIR_PATHS, PATH, PATHS, STRING, STRINGS, UINT64
-from ..values import NULL, Value, words
+from ..patterns import wildcards
+from ..source.diagnostics import UserError
+from ..values.types import BOOL, DIR_PATH, DIR_PATHS, PATH, PATHS, STRING, STRINGS, UINT64
+from ..values.value import NULL, Value, words
 from .registry import function, only, or_null, preferably
 
 _ONE = preferably(PATH)

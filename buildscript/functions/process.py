@@ -7,16 +7,16 @@ import subprocess
 import sys
 from collections.abc import Callable
 
-from ..diagnostics import UserError
-from ..locations import Location, Source
-from ..names import texts
-from ..shell.builtins import find_builtin
-from ..shell.builtins.call import Call
-from ..shell.cleanups import Cleanups
-from ..shell.deadlines import Timer
-from ..shell.processes import ended_if_cut_short
-from ..types import PATH, PROCESS_PATH, STRING
-from ..values import Value, words
+from ..builtins import find_builtin
+from ..builtins.call import Call
+from ..builtins.cleanups import Cleanups
+from ..process.deadlines import Timer
+from ..process.processes import ended_if_cut_short
+from ..source.diagnostics import UserError
+from ..source.locations import Location, Source
+from ..values.names import texts
+from ..values.types import PATH, PROCESS_PATH, STRING
+from ..values.value import Value, words
 from .registry import function, preferably
 from .string import WHITE_SPACE
 
@@ -32,7 +32,7 @@ def run(command: Value) -> Value:
 @function("process.run_regex", _COMMAND, STRING, STRING, pure=False)
 def run_regex(command: Value, pattern: str, format: str | None = None) -> Value:
     """The lines of output that match as a whole, or the format applied to each of them."""
-    from ..regexes import compile_regex, format_match
+    from ..patterns.regexes import compile_regex, format_match
 
     regex, output = compile_regex(pattern), _output(command)
     lines = output.removesuffix("\n").split("\n") if output else []

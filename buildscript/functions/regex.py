@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 
-from .. import regexes
-from ..names import Name, Names
-from ..regexes import Match, Regex, compile_regex, format_match
-from ..types import BOOL, NAMES, STRING
-from ..values import NULL, Value, untyped, words
+from ..patterns import regexes
+from ..patterns.regexes import Match, Regex, compile_regex, format_match
+from ..values.names import Name, Names
+from ..values.types import BOOL, NAMES, STRING
+from ..values.value import NULL, Value, untyped, words
 from . import registry
 from .registry import flags, or_null
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from ..context import Context
-from ..diagnostics import UserError, suggestion
-from ..types import STRINGS
-from ..values import Value, ValueType
+from ..source.diagnostics import UserError, suggestion
+from ..values.context import Context
+from ..values.types import STRINGS
+from ..values.value import Value, ValueType
 
 Body = TypeVar("Body", bound=Callable[..., Any])
 Unqualified = Literal["always", "typed", "never"]

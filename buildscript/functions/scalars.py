@@ -3,9 +3,9 @@
 import os
 import re
 
-from ..diagnostics import UserError
-from ..types import BOOL, INT64, PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64, UINT64S
-from ..values import Value
+from ..source.diagnostics import UserError
+from ..values.types import BOOL, INT64, PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64, UINT64S
+from ..values.value import Value
 from .registry import function, only, or_null
 
 _LONGEST = 10_000_000

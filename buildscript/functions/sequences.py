@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
-from ..diagnostics import UserError
-from ..types import (
+from ..source.diagnostics import UserError
+from ..values.types import (
     BOOL,
     DIR_PATHS,
     INT64S,
@@ -16,7 +16,7 @@ from ..types import (
     UINT64S,
     ListOf,
 )
-from ..values import Value, ValueType
+from ..values.value import Value, ValueType
 from .registry import Parameter, flags, function, only
 
 _INTEGERS = only(INT64S, UINT64S)
@@ -74,8 +74,8 @@ def find_index(sequence: Value, element: Value) -> int:
 @function("json.keys", only("json_map"))
 def json_keys(mapping: Value) -> Value:
     """The keys in ascending order, as a JSON array."""
-    from ..json_text import Json, Kind
-    from ..json_values import JSON
+    from ..values.json_text import Json, Kind
+    from ..values.json_values import JSON
 
     return JSON(Json(Kind.ARRAY, keys(mapping)))
 

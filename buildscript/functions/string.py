@@ -4,9 +4,9 @@ import os
 import re
 from collections.abc import Collection
 
-from ..diagnostics import UserError
-from ..types import BOOL, INT64, STRING, STRINGS, UINT64
-from ..values import Value, words
+from ..source.diagnostics import UserError
+from ..values.types import BOOL, INT64, STRING, STRINGS, UINT64
+from ..values.value import Value, words
 from .registry import flags, function, only, preferably
 from .sequences import ordered
 

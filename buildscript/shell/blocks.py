@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..diagnostics import NESTING_LIMIT, UserError, too_deep
-from ..locations import Location
+from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
+from ..source.locations import Location
 from ..syntax.tree import Values
 from .tree import (
     Assignment,

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
-from ..diagnostics import UserError
-from ..reading import SIZE_LIMIT
+from ..process.deadlines import Preemptible, Timer
+from ..process.spools import CHUNK, LIMIT, SHOWN, Spool
+from ..source.diagnostics import UserError
+from ..source.reading import SIZE_LIMIT
 from .commands import Stream
-from .deadlines import Preemptible, Timer
 from .failures import Excerpt, Mismatch
-from .spools import CHUNK, LIMIT, SHOWN, Spool
 from .tree import Flow
 
 if TYPE_CHECKING:

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..diagnostics import UserError
-from ..expansion import Expander
-from ..locations import Location
-from ..names import pairs, texts
+from ..expansion.expander import Expander
+from ..source.diagnostics import UserError
+from ..source.locations import Location
 from ..syntax.tree import Expansion, Text, Word
-from ..types import CMDLINE, Scalar
+from ..values.names import pairs, texts
+from ..values.types import CMDLINE, Scalar
 from .flavors import Flavor
 from .relexing import Argument, needs_relexing, relex
 from .tree import CommandLine, Document, Flow, Operator, Redirect

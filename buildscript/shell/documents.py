@@ -2,8 +2,8 @@
 
 import re
 
-from ..diagnostics import UserError
-from ..locations import Location
+from ..source.diagnostics import UserError
+from ..source.locations import Location
 from ..syntax.tree import Text
 from .tree import Document, Marker
 

@@ -3,8 +3,8 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..diagnostics import Diagnostic
-from ..locations import Location, Source
+from ..source.diagnostics import Diagnostic
+from ..source.locations import Location, Source
 from .flavors import Flavor
 
 STREAM_NAMES = ("stdin", "stdout", "stderr")

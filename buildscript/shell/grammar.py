@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from ..diagnostics import UserError
-from ..locations import Location, Source
+from ..source.diagnostics import UserError
+from ..source.locations import Location, Source
 from ..syntax.grammar import WORD_TOKENS, WordGrammar
 from ..syntax.parser import Parsers, Production, Token
 from ..syntax.tree import Word

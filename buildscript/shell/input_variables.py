@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from ..diagnostics import UserError
-from ..expansion import Expander
-from ..names import Name
-from ..reading import SIZE_LIMIT
-from ..values import Value, ValueType
-from .options import parse_options
-from .spools import LIMIT, Spool
+from ..builtins.options import parse_options
+from ..expansion.expander import Expander
+from ..process.spools import LIMIT, Spool
+from ..source.diagnostics import UserError
+from ..source.reading import SIZE_LIMIT
+from ..values.names import Name
+from ..values.value import Value, ValueType
 
 _FLAGS = {
     spelling: name

@@ -2,8 +2,8 @@
 
 import re
 
-from ..diagnostics import UserError
-from ..locations import Location
+from ..source.diagnostics import UserError
+from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker

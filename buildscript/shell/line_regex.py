@@ -12,10 +12,10 @@ from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
-from ..diagnostics import UserError
-from ..locations import Location
-from ..regexes import InvalidRegex, Regex, compile_regex
-from .deadlines import Deadline, Expired, Timer
+from ..patterns.regexes import InvalidRegex, Regex, compile_regex
+from ..process.deadlines import Deadline, Expired, Timer
+from ..source.diagnostics import UserError
+from ..source.locations import Location
 
 SYNTAX_CHARACTERS = ".()|*+?{}\\0123456789,=!"
 

@@ -5,18 +5,18 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ..diagnostics import UserError
-from ..reading import SIZE_LIMIT
-from .builtins import find_builtin
-from .builtins.call import Call
+from ..builtins import find_builtin
+from ..builtins.call import Call
+from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
+from ..process.jobs import Job, Sink, null_device
+from ..process.processes import signal_name
+from ..process.spools import Spool, file_holding
+from ..source.diagnostics import UserError
+from ..source.reading import SIZE_LIMIT
 from .checks import Check, literal_text
 from .commands import Command
-from .deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch, fingerprint
-from .jobs import Job, Sink, null_device
-from .processes import signal_name
 from .spelling import spell
-from .spools import Spool, file_holding
 from .tree import Flow
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ whoever runs it, which spreads that work over the cores and keeps a large suite 
 import re
 from functools import cache
 
-from ..locations import Location, Source
+from ..source.locations import Location, Source
 from ..syntax.lexer import NAME_PART
 from ..syntax.tree import Text, Variable, Word
 from .flavors import Flavor

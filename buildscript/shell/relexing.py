@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..diagnostics import UserError
-from ..locations import Location, Source
+from ..source.diagnostics import UserError
+from ..source.locations import Location, Source
 from ..syntax.tree import Word
 from .flavors import Flavor
 from .lexer import read_redirect

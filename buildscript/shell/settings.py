@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..diagnostics import UserError
-from .deadlines import Deadline
-from .options import parse_options
+from ..builtins.options import parse_options
+from ..process.deadlines import Deadline
+from ..source.diagnostics import UserError
 
 if TYPE_CHECKING:
     from .pipes import Stage

@@ -4,24 +4,24 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NoReturn
 
-from ..assignment import assign
-from ..context import Context, InnerContext
-from ..diagnostics import UserError
-from ..expansion import Expander
-from ..locations import Location
+from ..builtins.cleanups import Cleanups
+from ..expansion.assignment import assign
+from ..expansion.expander import Expander
+from ..process.deadlines import Deadline, Expired, Halt, Preemptible, Timer
+from ..process.processes import Processes
+from ..process.spools import Spool
+from ..source.diagnostics import UserError
+from ..source.locations import Location
 from ..syntax.tree import Values
-from ..types import NAMES
-from ..values import Value
-from .cleanups import Cleanups
+from ..values.context import Context, InnerContext
+from ..values.types import NAMES
+from ..values.value import Value
 from .commands import Command, Pipe, assemble
-from .deadlines import Deadline, Expired, Halt, Preemptible, Timer
 from .failures import Correction, Failed, Failure
 from .flavors import Flavor
 from .pipes import run_pipe
 from .plain import spelled_out
-from .processes import Processes
 from .spelling import spell
-from .spools import Spool
 from .tree import (
     Assignment,
     CommandLine,
@@ -275,7 +275,7 @@ class Shell(InnerContext):
         return variable, run_pipe(self, commands, variable.spool, decisive)
 
     def _run_alone(self, command: Command, pipe_length: int) -> None:
-        from .options import parse_options
+        from ..builtins.options import parse_options
         from .settings import export
 
         name, *arguments = command.arguments

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from ..locations import Location
+from ..source.locations import Location
 from ..syntax.node import Node
 from ..syntax.tree import Attribute, Expansion, Text, Values, Word
 

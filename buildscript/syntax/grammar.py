@@ -3,8 +3,8 @@
 import re
 from typing import TypeVar
 
-from ..diagnostics import NESTING_LIMIT, UserError, too_deep
-from ..locations import Location
+from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
+from ..source.locations import Location
 from .lexer import WordLexer
 from .parser import Grammar, Production, Token
 from .tree import (

@@ -6,8 +6,8 @@ from typing import Any
 
 from ply.lex import LexToken
 
-from ..diagnostics import NESTING_LIMIT, UserError, too_deep
-from ..locations import Location
+from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
+from ..source.locations import Location
 from .parser import Lexer, Token, rule
 from .tree import Pair, Text, Variable, Word
 

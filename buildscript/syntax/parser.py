@@ -15,8 +15,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from ply import lex, yacc
 
-from ..diagnostics import UserError
-from ..locations import Location, Source
+from ..source.diagnostics import UserError
+from ..source.locations import Location, Source
 
 Token = Any
 Production = Any

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..locations import Location
+from ..source.locations import Location
 from .node import Node
 
 

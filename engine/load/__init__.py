@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
+from ..base.options import Options
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..options import Options
 from .buildspec import parse_buildspec
 from .directories import load_directory
 from .goals import Goals
@@ -36,13 +36,13 @@ def load(workspace: Workspace, options: Options) -> list[Action]:
 
 def configure(action: Action) -> None:
     """Save the configuration of the goals' projects and their subprojects."""
-    from .saving import configure_projects
+    from ..modules.config.saving import configure_projects
 
     configure_projects(action.goals)
 
 
 def disfigure(action: Action) -> None:
     """Remove what `configure` saved."""
-    from .saving import disfigure_projects
+    from ..modules.config.saving import disfigure_projects
 
     disfigure_projects(action.goals)

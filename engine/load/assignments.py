@@ -3,14 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Mapping
 
-from buildscript.assignment import assign, combine
 from buildscript.buildfile.tree import AdhocGroup, Assignment, Link
-from buildscript.context import InnerContext
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.expansion import Expander
-from buildscript.names import Names, Pattern, Patterns, show
-from buildscript.types import STRING, TYPES, type_named
-from buildscript.values import Value, ValueType
+from buildscript.expansion.assignment import assign, combine
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.values.context import InnerContext
+from buildscript.values.names import Names, Pattern, Patterns, show
+from buildscript.values.types import STRING, TYPES, type_named
+from buildscript.values.value import Value, ValueType
 
 from ..model.scopes import Scope
 from ..model.targets import Prerequisite, Target

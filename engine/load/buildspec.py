@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from buildscript.buildfile.grammar import parse_value
-from buildscript.context import Context
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.expansion import Expander
-from buildscript.names import Name, Patterns, pairs
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.syntax.tree import Eval, Text, Values, Word
+from buildscript.values.context import Context
+from buildscript.values.names import Name, Patterns, pairs
 
 from .spelling import quote
 

@@ -1,11 +1,11 @@
 """The choices of `if`, `while` and `switch`."""
 
 from buildscript.buildfile.tree import Body, If, Subject, Switch
-from buildscript.diagnostics import UserError
-from buildscript.expansion import Expander, compare
+from buildscript.expansion.expander import Expander, compare
+from buildscript.source.diagnostics import UserError
 from buildscript.syntax.tree import Values
-from buildscript.types import BOOL
-from buildscript.values import Value
+from buildscript.values.types import BOOL
+from buildscript.values.value import Value
 
 
 def holds(expander: Expander, keyword: str, condition: Values) -> bool:

@@ -5,13 +5,13 @@ import re
 import sys
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from buildscript.assignment import assign
 from buildscript.buildfile.tree import Definition
-from buildscript.diagnostics import Diagnostic, UserError
-from buildscript.locations import Location
-from buildscript.reading import SIZE_LIMIT, decode_source
-from buildscript.types import BOOL, STRING, STRINGS
-from buildscript.values import Value, ValueType
+from buildscript.expansion.assignment import assign
+from buildscript.source.diagnostics import Diagnostic, UserError
+from buildscript.source.locations import Location
+from buildscript.source.reading import SIZE_LIMIT, decode_source
+from buildscript.values.types import BOOL, STRING, STRINGS
+from buildscript.values.value import Value, ValueType
 
 from ..model.scopes import Project, Scope
 from ..model.workspace import as_variable

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from buildscript.buildfile.tree import AdhocGroup, Assignment, Body, Declaration, Link
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.expansion import Expander
-from buildscript.locations import Location
-from buildscript.names import Name, Names, Pattern, Patterns, pairs, show
-from buildscript.targets import identify
-from buildscript.types import STRING
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.locations import Location
+from buildscript.values.names import Name, Names, Pattern, Patterns, pairs, show
+from buildscript.values.targets import identify
+from buildscript.values.types import STRING
 
 from ..model.scopes import Scope
 from ..model.targets import PatternRule, Prerequisite, Target

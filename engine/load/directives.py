@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from buildscript.buildfile.tree import Definition, Directive
-from buildscript.diagnostics import Diagnostic, Severity, UserError, suggestion
-from buildscript.locations import Location
-from buildscript.names import Name, pairs, texts
-from buildscript.reading import decode_source
-from buildscript.targets import CORE_TYPES, TargetType, identify
-from buildscript.values import EMPTY
+from buildscript.source.diagnostics import Diagnostic, Severity, UserError, suggestion
+from buildscript.source.locations import Location
+from buildscript.source.reading import decode_source
+from buildscript.values.names import Name, pairs, texts
+from buildscript.values.targets import CORE_TYPES, TargetType, identify
+from buildscript.values.value import EMPTY
 
 from ..model.scopes import normalize
 from ..model.targets import relative

@@ -2,9 +2,9 @@
 
 import os
 
-from buildscript.locations import Location
-from buildscript.targets import DIR, TargetName, TargetType
-from buildscript.wildcards import IGNORE_MARKER
+from buildscript.patterns.wildcards import IGNORE_MARKER
+from buildscript.source.locations import Location
+from buildscript.values.targets import DIR, TargetName, TargetType
 
 from ..model.scopes import Scope
 from ..model.targets import Prerequisite, Target

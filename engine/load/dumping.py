@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from buildscript.names import Name
-from buildscript.targets import join_extension
-from buildscript.values import Value
+from buildscript.values.names import Name
+from buildscript.values.targets import join_extension
+from buildscript.values.value import Value
 
 from ..model.scopes import Scope
 from ..model.targets import Target

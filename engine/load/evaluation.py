@@ -17,13 +17,13 @@ from buildscript.buildfile.tree import (
     Switch,
     While,
 )
-from buildscript.diagnostics import NESTING_LIMIT, UserError, too_deep
-from buildscript.expansion import Expander
-from buildscript.locations import Location, Source
-from buildscript.names import Patterns
-from buildscript.reading import read_source
-from buildscript.types import NAMES
-from buildscript.values import Value
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import NESTING_LIMIT, UserError, too_deep
+from buildscript.source.locations import Location, Source
+from buildscript.source.reading import read_source
+from buildscript.values.names import Patterns
+from buildscript.values.types import NAMES
+from buildscript.values.value import Value
 
 from ..model.scopes import Scope
 from ..model.targets import Prerequisite, Target, relative

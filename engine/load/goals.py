@@ -4,16 +4,16 @@ import os
 import sys
 from itertools import takewhile
 
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.locations import Location
-from buildscript.names import Name
-from buildscript.reading import SIZE_LIMIT, decode_source
-from buildscript.targets import CORE_TYPES, identify
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.locations import Location
+from buildscript.source.reading import SIZE_LIMIT, decode_source
+from buildscript.values.names import Name
+from buildscript.values.targets import CORE_TYPES, identify
 
+from ..base.options import Options
 from ..model.scopes import Scope, normalize, upwards
 from ..model.targets import Prerequisite, Target, relative
 from ..model.workspace import Workspace
-from ..options import Options
 from . import directories, evaluation, projects
 from .buildspec import OPERATIONS, Request, Wanted
 from .layout import Roots, forwarded, roots_at, source_naming

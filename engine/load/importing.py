@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from buildscript.buildfile.tree import Assignment, Definition
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.locations import Location
-from buildscript.names import Name, Names, pairs
-from buildscript.targets import CORE_TYPES, identify
-from buildscript.types import DIR_PATH, NAME, PATH, type_named
-from buildscript.values import NULL, Value, untyped
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.locations import Location
+from buildscript.values.names import Name, Names, pairs
+from buildscript.values.targets import CORE_TYPES, identify
+from buildscript.values.types import DIR_PATH, NAME, PATH, type_named
+from buildscript.values.value import NULL, Value, untyped
 
 from ..model.scopes import Project, Scope, normalize
 from ..model.targets import Prerequisite, Target
@@ -239,7 +239,7 @@ def _read_metadata(scope: Scope, program: Target) -> None:
     """Give a program the variables that it prints when asked with `--build2-metadata`."""
     from buildscript.buildfile.grammar import parse_buildfile
     from buildscript.functions.process import run_program
-    from buildscript.reading import decode_source
+    from buildscript.source.reading import decode_source
 
     output = run_program([program.file(), "--build2-metadata=1"])
     if not output.startswith(b"# build2 buildfile "):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from buildscript.buildfile.grammar import parse_buildfile
 from buildscript.buildfile.tree import Assignment
-from buildscript.context import Context
-from buildscript.diagnostics import UserError
-from buildscript.expansion import Expander
-from buildscript.reading import read_source
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError
+from buildscript.source.reading import read_source
 from buildscript.syntax.tree import Word
+from buildscript.values.context import Context
 
 from ..model.scopes import normalize
 

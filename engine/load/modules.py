@@ -2,21 +2,21 @@
 
 from importlib import import_module
 
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.locations import Location, Source
-from buildscript.types import BOOL
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.locations import Location, Source
+from buildscript.values.types import BOOL
 
 from ..model.scopes import Project, Scope
 
 # By the first component of the name, so `cxx` serves `cxx.config` too.
 _FAMILIES = {
     "config": ".configuration",
-    "dist": ".packaging",
-    "install": ".packaging",
-    "version": ".manifests",
-    "in": "..rules.substitution",
-    "test": "..rules.testing.module",
-    **dict.fromkeys(["bin", "cc", "c", "cxx"], "..rules.cc.module"),
+    "dist": "..modules.install",
+    "install": "..modules.install",
+    "version": "..modules.version",
+    "in": "..modules.substitution",
+    "test": "..modules.test",
+    **dict.fromkeys(["bin", "cc", "c", "cxx"], "..modules.cc.module"),
 }
 _WITH_PARTS = ("bin", "cc", "c", "cxx", "in")
 _UNSUPPORTED = ("autoconf", "bash", "cli", "kconfig", "qt", "rust")
@@ -51,7 +51,7 @@ def use(name: str, scope: Scope, at: Location) -> None:
     project.modules.add(name)
     _record(project, name, True)
     if name in ("config", "install"):
-        import_module(".functions", __package__)
+        import_module("..modules.config.functions", __package__)
     try:
         import_module(home, __package__).load(name, scope, at)
     except UserError as error:

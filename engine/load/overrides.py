@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from buildscript.buildfile.grammar import parse_value
-from buildscript.diagnostics import UserError
-from buildscript.expansion import Expander
-from buildscript.names import Patterns, name_of
-from buildscript.values import Value, untyped
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError
+from buildscript.values.names import Patterns, name_of
+from buildscript.values.value import Value, untyped
 
 from ..model.scopes import Scope, normalize
 from ..model.variables import Override

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from buildscript.diagnostics import UserError
-from buildscript.names import Name, Pattern
-from buildscript.targets import DIR, TARGET, TargetType, identify
+from buildscript.source.diagnostics import UserError
+from buildscript.values.names import Name, Pattern
+from buildscript.values.targets import DIR, TARGET, TargetType, identify
 
 from ..model.variables import NamePattern
 
@@ -15,7 +15,7 @@ def read_pattern(name: Name, types: Mapping[str, TargetType]) -> tuple[str, Name
     if name.pattern is Pattern.SUBSTITUTION:
         raise UserError(f"the substitution ^{name.value} has no regex pattern before it")
     if name.pattern is Pattern.REGEX:
-        from buildscript.regexes import compile_regex
+        from buildscript.patterns.regexes import compile_regex
 
         text, flags = split_regex(name.value)
         regex = compile_regex(text, icase="i" in flags)

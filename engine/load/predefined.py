@@ -4,8 +4,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from buildscript.triplets import TARGET_TRIPLET, Triplet
-from buildscript.types import BOOL, DIR_PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64
+from buildscript.values.triplets import TARGET_TRIPLET, Triplet
+from buildscript.values.types import BOOL, DIR_PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64
 
 from ..model.scopes import normalize
 from ..model.variables import Declared, Visibility

@@ -2,11 +2,11 @@
 
 import os
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.names import Name, join_pair, pairs
-from buildscript.types import DIR_PATH, PROJECT_NAME
-from buildscript.values import untyped
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
+from buildscript.values.names import Name, join_pair, pairs
+from buildscript.values.types import DIR_PATH, PROJECT_NAME
+from buildscript.values.value import untyped
 
 from ..model.scopes import Project, Scope, normalize, upwards
 from ..model.targets import relative
@@ -145,7 +145,7 @@ def _run_hooks(project: Project, phase: str, when: str) -> None:
     """Evaluate files such as `build/root/pre-*.build`, which belong to the output tree."""
     directory = f"{project.out_root}{project.naming}/{phase}/"
     if os.path.isdir(directory):
-        from buildscript.wildcards import search
+        from buildscript.patterns.wildcards import search
 
         for name in search(f"{when}-*.{project.naming}", directory):
             evaluation.Evaluator(project.scope).source(directory + name, None)

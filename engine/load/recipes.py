@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from buildscript.buildfile import tree
-from buildscript.diagnostics import UserError, suggestion
-from buildscript.locations import Location, Source
+from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.locations import Location, Source
 from buildscript.syntax.tree import Eval, Text, Values, Word
-from buildscript.types import STRING
+from buildscript.values.types import STRING
 
 from ..model.scopes import Scope
 from ..model.targets import Recipe, Target
@@ -26,7 +26,7 @@ def read_recipes(
     evaluator: "Evaluator", recipes: Iterable[tree.Recipe], owner: Target | Scope
 ) -> Iterator[tuple[str, Recipe, Location]]:
     """Yield each operation with its recipe, and the line that says so."""
-    from ..rules.recipes import read_recipe
+    from ..plan.recipes import read_recipe
 
     seen: set[str] = set()
     for recipe in recipes:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from buildscript.names import Name
-from buildscript.values import Value
+from buildscript.values.names import Name
+from buildscript.values.value import Value
 
 
 def quote(text: str) -> str:

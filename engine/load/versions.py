@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
-from buildscript.types import BOOL, STRING, UINT64
-from buildscript.values import Value
+from buildscript.source.diagnostics import UserError
+from buildscript.values.types import BOOL, STRING, UINT64
+from buildscript.values.value import Value
 
 #: The release of build2 whose language this is.
 BUILD2_VERSION = "0.18.1"

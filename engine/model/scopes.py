@@ -4,19 +4,19 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal
 
-from buildscript.assignment import combine
-from buildscript.context import Context, InnerContext
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.names import Name
-from buildscript.targets import CORE_TYPES, TargetType
-from buildscript.types import DIR_PATH, STRING
-from buildscript.values import Value, ValueType
+from buildscript.expansion.assignment import combine
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
+from buildscript.values.context import Context, InnerContext
+from buildscript.values.names import Name
+from buildscript.values.targets import CORE_TYPES, TargetType
+from buildscript.values.types import DIR_PATH, STRING
+from buildscript.values.value import Value, ValueType
 
 from .variables import Declared, NamePattern, Override, PatternVariable, Visibility
 
 if TYPE_CHECKING:
-    from ..rules.rule import Rule
+    from ..plan.rules import Rule
     from .targets import PatternRule, Target
     from .workspace import Workspace
 

@@ -4,19 +4,19 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from buildscript.context import InnerContext
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.names import Name, Names, join_pair
-from buildscript.targets import TargetName, TargetType, join_extension
-from buildscript.types import STRING
-from buildscript.values import Value, ValueType
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
+from buildscript.values.context import InnerContext
+from buildscript.values.names import Name, Names, join_pair
+from buildscript.values.targets import TargetName, TargetType, join_extension
+from buildscript.values.types import STRING
+from buildscript.values.value import Value, ValueType
 
 from .scopes import Project, Scope
 from .variables import NamePattern
 
 if TYPE_CHECKING:
-    from ..rules.rule import Rule
+    from ..plan.rules import Rule
 
 
 class Outline(NamedTuple):

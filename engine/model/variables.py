@@ -3,12 +3,12 @@
 from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple
 
-from buildscript.names import Pattern
-from buildscript.targets import TargetType
-from buildscript.values import Value, ValueType
+from buildscript.values.names import Pattern
+from buildscript.values.targets import TargetType
+from buildscript.values.value import Value, ValueType
 
 if TYPE_CHECKING:
-    from buildscript.regexes import Regex
+    from buildscript.patterns.regexes import Regex
 
 
 class Visibility(Enum):
@@ -64,7 +64,7 @@ class NamePattern(NamedTuple):
             return self.regex.fullmatch(name) is not None
         if self.text == "*":
             return True
-        from buildscript.wildcards import match_name
+        from buildscript.patterns.wildcards import match_name
 
         return match_name(self.text, name)
 

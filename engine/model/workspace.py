@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from buildscript.diagnostics import UserError, Warn
-from buildscript.locations import Location
-from buildscript.names import Name
-from buildscript.targets import TargetName, TargetType, identify
-from buildscript.types import DIR_PATH
+from buildscript.source.diagnostics import UserError, Warn
+from buildscript.source.locations import Location
+from buildscript.values.names import Name
+from buildscript.values.targets import TargetName, TargetType, identify
+from buildscript.values.types import DIR_PATH
 
-from ..cache import Cache
+from ..base.cache import Cache
 from .scopes import Project, Scope, normalize, upwards
 from .targets import Prerequisite, Target
 from .variables import Declared, Override, Visibility

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Callable, Sequence
 
-from buildscript.diagnostics import Diagnostic
+from buildscript.source.diagnostics import Diagnostic
 
-from ..events import Event, Finished, Notice
-from ..steps import Outcome
+from ..model.events import Event, Finished, Notice
+from ..model.steps import Outcome
 from .failures import failure_in, failure_lines, leak_warning, title_of
 from .text import Look, visible, visible_lines
 

@@ -4,9 +4,9 @@ import signal
 import time
 from typing import TYPE_CHECKING
 
-from ..events import Event, Finished, Notice, Planned, Printed, Slow, Started, Summary
-from ..options import Options
-from ..steps import Kind, Outcome, Result, Step
+from ..base.options import Options
+from ..model.events import Event, Finished, Notice, Planned, Printed, Slow, Started, Summary
+from ..model.steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_lines
 from .failures import failure_lines, leak_warning, output_lines, rerun_command, retried, title_of
 from .outlets import Outlet

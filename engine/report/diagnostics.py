@@ -1,7 +1,7 @@
 """The one place where a diagnostic becomes text."""
 
-from buildscript.diagnostics import Diagnostic, Severity
-from buildscript.locations import Location
+from buildscript.source.diagnostics import Diagnostic, Severity
+from buildscript.source.locations import Location
 
 from .text import Ink, Look, visible, visible_lines, width
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from buildscript.diagnostics import Diagnostic, Note
 from buildscript.shell.failures import Excerpt, Failure
+from buildscript.source.diagnostics import Diagnostic, Note
 
-from ..options import Options
-from ..steps import Outcome, Result, Step
+from ..base.options import Options
+from ..model.steps import Outcome, Result, Step
 from .diagnostics import diagnostic_lines
 from .text import Ink, Look, counted, decoded, shell_line, visible, visible_lines
 

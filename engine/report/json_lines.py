@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
-from buildscript.diagnostics import Diagnostic
-from buildscript.locations import Location
+from buildscript.source.diagnostics import Diagnostic
+from buildscript.source.locations import Location
 
-from ..events import Event, Finished, Notice, Summary
-from ..steps import Kind, Outcome, Result, Step
+from ..model.events import Event, Finished, Notice, Summary
+from ..model.steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_text
 from .failures import failure_in, failure_lines, retried, title_of
 from .outlets import Outlet

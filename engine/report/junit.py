@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from buildscript.diagnostics import Diagnostic
-from buildscript.locations import Location
 from buildscript.shell.failures import Failure
+from buildscript.source.diagnostics import Diagnostic
+from buildscript.source.locations import Location
 
-from ..events import Event, Finished, Notice, Summary
-from ..steps import Kind, Outcome, Result, Step
+from ..model.events import Event, Finished, Notice, Summary
+from ..model.steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_text
 from .failures import failure_in, failure_lines, leak_warning, retried, title_of
 from .outlets import Outlet

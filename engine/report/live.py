@@ -5,7 +5,7 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from ..steps import Kind, Outcome, Step
+from ..model.steps import Kind, Outcome, Step
 from .failures import title_of
 from .outlets import Outlet
 from .tally import Tally, totals

@@ -4,7 +4,7 @@ import contextlib
 import os
 from typing import Self, TextIO
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 
 class Outlet:

@@ -5,10 +5,10 @@ import signal
 import sys
 from collections.abc import Callable
 
-from buildscript.diagnostics import Diagnostic
+from buildscript.source.diagnostics import Diagnostic
 
-from ..events import Event, Listener, Notice, Summary
-from ..options import Options, UsageError
+from ..base.options import Options, UsageError
+from ..model.events import Event, Listener, Notice, Summary
 from .console import Console
 from .failures import rerun_command
 from .outlets import Outlet

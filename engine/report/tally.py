@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 
-from ..steps import Kind, Outcome, Result, Step
+from ..model.steps import Kind, Outcome, Result, Step
 from .text import Ink
 
 #: Each outcome's label at the start of a line, its word in totals, and its colour.

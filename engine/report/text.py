@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
-from buildscript.locations import Location
+from buildscript.source.locations import Location
 
 _ESCAPES = {"\t": "\t", "\n": "\\n", "\r": "\\r"}
 

@@ -1,6 +1,6 @@
 """How whoever started a run can stop it, also from a signal handler."""
 
-from buildscript.shell.deadlines import Halt
+from buildscript.process.deadlines import Halt
 
 
 class Control:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from ..steps import Given, Result, Step
+from ..model.steps import Given, Result, Step
 
 
 class Executor:

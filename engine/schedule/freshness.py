@@ -9,9 +9,9 @@ from typing import Any
 from doit.dependency import Dependency, FileChangedChecker
 from doit.task import Task
 
-from ..cache import Cache, Section
+from ..base.cache import Cache, Section
+from ..model.steps import BuildStep, Result, remove_files
 from ..model.targets import relative
-from ..steps import BuildStep, Result, remove_files
 
 _MISSING, _DIRECTORY, _UNSETTLED = "missing", "directory", "changed while it was read"
 

@@ -12,11 +12,11 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from buildscript.diagnostics import UserError
-from buildscript.shell import processes
+from buildscript.process import processes
 from buildscript.shell.failures import Failure
+from buildscript.source.diagnostics import UserError
 
-from ..steps import Given, Kind, Outcome, Result, Step, failed
+from ..model.steps import Given, Kind, Outcome, Result, Step, failed
 from .executor import Executor
 from .workers import WorkerProcess
 

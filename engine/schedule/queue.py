@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Callable, Hashable, Mapping
 
-from ..steps import Step
+from ..model.steps import Step
 
 _Entry = tuple[tuple[float, int], Step]
 

@@ -9,14 +9,14 @@ from doit.control import TaskDispatcher
 from doit.runner import Runner
 from doit.task import Task
 
-from buildscript.diagnostics import UserError
-from buildscript.shell.deadlines import Interrupted
+from buildscript.process.deadlines import Interrupted
 from buildscript.shell.failures import Failed, Failure
+from buildscript.source.diagnostics import UserError
 
-from ..cache import Cache
-from ..events import Finished, Listener, Slow, Started
-from ..options import Options
-from ..steps import BuildStep, Given, Kind, Outcome, Result, Step, failed, failure_of
+from ..base.cache import Cache
+from ..base.options import Options
+from ..model.events import Finished, Listener, Slow, Started
+from ..model.steps import BuildStep, Given, Kind, Outcome, Result, Step, failed, failure_of
 from .control import Control
 from .executor import Executor
 from .freshness import Freshness

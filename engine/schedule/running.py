@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..cache import Cache
-from ..events import Listener
-from ..options import Options
-from ..steps import Kind, Step
+from ..base.cache import Cache
+from ..base.options import Options
+from ..model.events import Listener
+from ..model.steps import Kind, Step
 from .control import Control
 from .executor import Executor
 from .pool import Pool
@@ -29,7 +29,7 @@ def run_steps(
     every = [*steps, *spares]
     executor: Executor = Pool(every, options.jobs, environment)
     if options.scheduler and not options.dry_run and any(s.kind is Kind.TEST for s in steps):
-        from .cluster.executor import Cluster
+        from .dask.executor import Cluster
 
         executor = Cluster(options, steps, executor, environment, emit)
     try:

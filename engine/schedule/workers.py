@@ -16,12 +16,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
-from buildscript.diagnostics import UserError
-from buildscript.shell import processes
-from buildscript.shell.deadlines import Halt
+from buildscript.process import processes
+from buildscript.process.deadlines import Halt
 from buildscript.shell.failures import Failure
+from buildscript.source.diagnostics import UserError
 
-from ..steps import Given, Result, Step, failed
+from ..model.steps import Given, Result, Step, failed
 
 #: The bytes of a ticket, and of the length before a message.
 _NUMBER = 8

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from buildscript.diagnostics import Diagnostic, Note, UserError, suggestion
-from buildscript.names import Name, Names, join_pair, pairs, show
-from buildscript.targets import identify
+from buildscript.source.diagnostics import Diagnostic, Note, UserError, suggestion
+from buildscript.values.names import Name, Names, join_pair, pairs, show
+from buildscript.values.targets import identify
 
-from ..cases import Found
+from ..model.cases import Found
 from ..model.scopes import normalize
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from . import Sieve
 from .hints import near_ids
+from .selection import Sieve
 
 VARIABLE = "config.test"
 

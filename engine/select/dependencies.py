@@ -7,13 +7,13 @@ from typing import Any
 
 import networkx
 
-from buildscript.locations import Location
+from buildscript.source.locations import Location
 
 from ..model.scopes import Project
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..rules.testing.contexts import ScriptView, named_program
-from ..rules.testing.discovery import match_needs, scripts_of
+from ..plan.views import ScriptView, named_program
+from ..testing.discovery import match_needs, scripts_of
 
 #: A target, or the path of a file that is none but that the last build read, such as a header.
 Input = Target | str

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator
 
-from buildscript.diagnostics import suggestion
-from buildscript.locations import Location, Source
+from buildscript.source.diagnostics import suggestion
+from buildscript.source.locations import Location, Source
 
-from ..cases import Found
+from ..base.options import Criteria
+from ..model.cases import Found
 from ..model.targets import Target
-from ..options import Criteria
-from . import Sieve
 from .dependencies import Dependencies, dependents, needs
-from .grammar import Predicate, parse_filter
 from .hints import near_ids
-from .logic import Formula, Verdict, all_of, any_of, atoms, holds, judge
+from .languages.grammar import Predicate, parse_filter
+from .languages.logic import Formula, Verdict, all_of, any_of, atoms, holds, judge
+from .languages.matchers import CONTAINS, Matcher, plain_matcher
+from .languages.tag_globs import TagGlob, parse_tag_glob
 from .lookup import packages_named, packages_or_inputs, unmatched
-from .matchers import CONTAINS, Matcher, plain_matcher
-from .tag_globs import TagGlob, parse_tag_glob
+from .selection import Sieve
 from .traits import binaries_of, binary_ids_of, first_tags, kind_of, platform_of
 
 Atom = Predicate | TagGlob | bool

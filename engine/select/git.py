@@ -4,7 +4,7 @@ import os
 import subprocess
 from typing import NamedTuple
 
-from ..options import UsageError
+from ..base.options import UsageError
 
 
 class Differences(NamedTuple):
@@ -24,7 +24,7 @@ def differences(top: str, revision: str) -> Differences:
         asked = ("--verify", "--quiet", "--end-of-options", f"{revision}^{{commit}}")
         commit = _git(top, "rev-parse", *asked).strip()
     except UsageError:
-        from buildscript.diagnostics import suggestion
+        from buildscript.source.diagnostics import suggestion
 
         known = _git(top, "for-each-ref", "--format=%(refname:short)").split()
         notes = suggestion(revision, ["HEAD", *known]) or ["a shallow clone may not have it"]

@@ -1,6 +1,6 @@
 """The names nearest to one that matched no test."""
 
-from ..cases import Found
+from ..model.cases import Found
 
 
 def near_ids(text: str, found: list[Found]) -> list[str]:

@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Iterator
 
-from buildscript.diagnostics import Diagnostic
-from buildscript.targets import DIR, TargetName
+from buildscript.source.diagnostics import Diagnostic
+from buildscript.values.targets import DIR, TargetName
 
-from ..cache import Section
-from ..cases import Found, Suite
+from ..base.cache import Section
+from ..model.cases import Found, Suite
 from ..model.scopes import normalize
+from ..model.steps import Outcome
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..steps import Outcome
-from . import Sieve
+from .selection import Sieve
 
 _TARGET = re.compile(r"(?P<directory>(?:.*?/)?)\w+\{(?:(?P<inner>[^/]*/)|[^/]*?)\}(?=@|$)")
 _SETTLED = {outcome.value for outcome in Outcome if outcome.lets_others_run}

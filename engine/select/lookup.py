@@ -3,15 +3,15 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from buildscript.diagnostics import suggestion
+from buildscript.source.diagnostics import suggestion
 
+from ..base.options import UsageError
 from ..model.scopes import Project
 from ..model.targets import Target, relative
 from ..model.workspace import Workspace
-from ..options import UsageError
 from .dependencies import Dependencies, Input
-from .globs import compile_glob
-from .matchers import EQUAL, GLOB, Matcher
+from .languages.globs import compile_glob
+from .languages.matchers import EQUAL, GLOB, Matcher
 from .traits import binaries_of
 
 _TARGET = re.compile(r"(?P<directory>(?:.*/)?)(?P<type>\w+)\{(?P<name>.*)\}", re.DOTALL)

@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
-from buildscript.diagnostics import suggestion
-from buildscript.locations import Location, Source
+from buildscript.source.diagnostics import suggestion
+from buildscript.source.locations import Location, Source
 
-from ..cases import Found
-from ..options import UsageError
+from ..base.options import UsageError
+from ..model.cases import Found
 
 _METHODS = ("slice", "hash")
 

@@ -4,18 +4,19 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from buildscript.diagnostics import UserError
-from buildscript.reading import read_source
+from buildscript.source.diagnostics import UserError
+from buildscript.source.reading import read_source
 from testscript.directories import MARKER
 
-from ..cases import Found, Suite
+from ..model.cases import Found, Suite
 from ..model.scopes import Project
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..rules.cc.target_types import HEADERS, OBJECTS
-from ..rules.testing.discovery import scripts_of
-from . import Sieve, git
+from ..modules.cc.target_types import HEADERS, OBJECTS
+from ..testing.discovery import scripts_of
+from . import git
 from .dependencies import Dependencies, Input, dependents
+from .selection import Sieve
 from .traits import is_source
 
 

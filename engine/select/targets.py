@@ -5,17 +5,17 @@ from itertools import pairwise
 
 import networkx
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location, Source
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location, Source
 
 from ..model.targets import Target, relative
-from . import Chosen
+from ..report.pictures import Picture
 from .dependencies import Dependencies, Input, needs
 from .filters import Filter
-from .logic import Formula
+from .languages.logic import Formula
+from .languages.matchers import GLOB, parse_matcher
 from .lookup import packages_or_inputs
-from .matchers import GLOB, parse_matcher
-from .pictures import Picture
+from .selection import Chosen
 
 
 def query(dependencies: Dependencies, expression: Formula, tests: Chosen) -> Picture:

@@ -1,10 +1,10 @@
 """What filters and listings know of a target: its package, names, kind, platform and tags."""
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 from ..model.targets import Target
-from ..rules.testing.discovery import scripts_of
-from ..rules.testing.settings import tags_of
+from ..testing.discovery import scripts_of
+from ..testing.settings import tags_of
 
 PLATFORMS = ("host", "target")
 

@@ -134,8 +134,8 @@ class Benchmarks:
         print(f"  the scheduling process: {share:.0%} of the CPU time, {each:.0f} us a test")
 
     def parse(self):
-        from buildscript.context import Context
-        from buildscript.locations import Source
+        from buildscript.source.locations import Source
+        from buildscript.values.context import Context
         from testscript.loading import load_script
 
         def once():

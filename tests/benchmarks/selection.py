@@ -10,10 +10,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from bdoit.options import Criteria, Options
-from bdoit.rules.testing.discovery import tested_targets
-from bdoit.select import Selection
-from bdoit.session import Session
+from bdoit.base.options import Criteria, Options
+from bdoit.run.session import Session
+from bdoit.select.selection import Selection
+from bdoit.testing.discovery import tested_targets
 
 PACKAGES, GROUPS, TESTS = 1000, 5, 10
 TAGS = ("quick", "slow", "net", "disk", "quick net")

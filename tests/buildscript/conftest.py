@@ -2,14 +2,14 @@
 
 import pytest
 
-from buildscript.assignment import assign
 from buildscript.buildfile.grammar import parse_value
-from buildscript.context import Context
-from buildscript.diagnostics import UserError
-from buildscript.expansion import Expander
-from buildscript.names import Patterns
-from buildscript.targets import CORE_TYPES, FILE, TargetType
-from buildscript.types import DIR_PATH
+from buildscript.expansion.assignment import assign
+from buildscript.expansion.expander import Expander
+from buildscript.source.diagnostics import UserError
+from buildscript.values.context import Context
+from buildscript.values.names import Patterns
+from buildscript.values.targets import CORE_TYPES, FILE, TargetType
+from buildscript.values.types import DIR_PATH
 
 
 class Place(Context):

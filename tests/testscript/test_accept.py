@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from buildscript.context import Context
-from buildscript.locations import Location
-from buildscript.reading import read_source
+from buildscript.builtins.cleanups import Cleanups
+from buildscript.process.processes import Processes
 from buildscript.shell.blocks import Blocks
-from buildscript.shell.cleanups import Cleanups
 from buildscript.shell.flavors import DRAFT, RECIPE, TESTSCRIPT
 from buildscript.shell.grammar import parse_lines
-from buildscript.shell.processes import Processes
 from buildscript.shell.shell import Shell
+from buildscript.source.locations import Location
+from buildscript.source.reading import read_source
+from buildscript.values.context import Context
 from testscript.accept import apply_corrections
 
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from buildscript.context import Context
-from buildscript.diagnostics import UserError
-from buildscript.locations import Source
 from buildscript.shell import flavors, lexer
 from buildscript.shell.grammar import parse_in_full
 from buildscript.shell.tree import CommandLine, Redirect
-from buildscript.values import words
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Source
+from buildscript.values.context import Context
+from buildscript.values.value import words
 from testscript import tree
 from testscript.loading import load_script
 from testscript.tree import Dialect

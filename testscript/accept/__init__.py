@@ -3,8 +3,8 @@
 import os
 from collections.abc import Iterable
 
-from buildscript.diagnostics import Diagnostic, UserError
 from buildscript.shell.failures import STREAM_NAMES, Correction
+from buildscript.source.diagnostics import Diagnostic, UserError
 
 from .files import read_file, replace_file
 from .scripts import correct_script, refusal

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 #: The largest table, of pieces by lines, that is filled in to find the best alignment.
 _MOST_CELLS = 100_000

@@ -9,8 +9,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
-from buildscript.reading import decode_source, detect_encoding
+from buildscript.source.diagnostics import UserError
+from buildscript.source.reading import decode_source, detect_encoding
 
 
 class Edit(NamedTuple):

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location
-from buildscript.shell.deadlines import Deadline, Timer
+from buildscript.process.deadlines import Deadline, Timer
 from buildscript.shell.line_regex import LineRegex, compile_lines
 from buildscript.shell.tree import Document
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
 
 from .alignment import Matcher, Piece
 from .sites import HOLE, template_of

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
-from buildscript.diagnostics import UserError
 from buildscript.shell.failures import Correction
 from buildscript.shell.tree import Description, Document, Marker
+from buildscript.source.diagnostics import UserError
 from buildscript.syntax.tree import Word
 
 from .alignment import Piece, align

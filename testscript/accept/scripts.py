@@ -4,14 +4,14 @@ from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from itertools import accumulate
 
-from buildscript.diagnostics import Diagnostic, Note, UserError
-from buildscript.locations import Location, Source
-from buildscript.reading import detect_encoding
-from buildscript.shell.deadlines import Expired
+from buildscript.process.deadlines import Expired
 from buildscript.shell.failures import STREAM_NAMES, Correction, fingerprint
 from buildscript.shell.flavors import Flavor
 from buildscript.shell.grammar import parse_in_full
 from buildscript.shell.tree import Line
+from buildscript.source.diagnostics import Diagnostic, Note, UserError
+from buildscript.source.locations import Location, Source
+from buildscript.source.reading import detect_encoding
 
 from .files import Edit, edited, edited_bytes, read_file, replace_file, text_of
 from .rewriting import Rewrite, Rewriter

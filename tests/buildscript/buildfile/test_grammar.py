@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from buildscript.buildfile.grammar import BuildfileGrammar, parse_buildfile
 from buildscript.buildfile.tree import Assignment, Declaration, Definition, Directive, If, Script
-from buildscript.diagnostics import UserError
-from buildscript.locations import Source
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Source
 from buildscript.syntax.parser import digest, tables_path
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from buildscript.functions import function, is_pure, load_all, registry
-from buildscript.types import STRING, UINT64
+from buildscript.values.types import STRING, UINT64
 
 REFERENCE = Path(__file__).parents[3] / "docs/functions.md"
 
@@ -66,7 +66,7 @@ def test_usual_functions_do_not_load_the_rare_ones():
     program = "import sys, buildscript.functions as f; f.is_pure('path'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "buildscript.functions.name" in loaded
-    assert not {"json", "regex", "subprocess", "buildscript.json_values"} & set(loaded)
+    assert not {"json", "regex", "subprocess", "buildscript.values.json_values"} & set(loaded)
 
 
 def reference_rows():

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from buildscript.diagnostics import UserError
-from buildscript.locations import Location, Source
-from buildscript.shell.deadlines import Deadline, Expired, Timer
+from buildscript.process.deadlines import Deadline, Expired, Timer
 from buildscript.shell.line_regex import compile_lines, line_matches
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location, Source
 
 
 def document(text, flags="", newline=True):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 PRINTS = [
     ("x = a ¶ x += b ¶ x =+ c ¶ print $x", "c a b"),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from buildscript.diagnostics import UserError
+from buildscript.source.diagnostics import UserError
 
 TREE = {
     "buildfile": "./: a/ b/ alias{x}\nalias{x}:\n",

@@ -7,8 +7,8 @@ import pytest
 
 from bdoit.report.diagnostics import diagnostic_text
 from bdoit.report.text import Look, shell_line, visible
-from buildscript.diagnostics import Diagnostic, Note
-from buildscript.locations import Location, Source
+from buildscript.source.diagnostics import Diagnostic, Note
+from buildscript.source.locations import Location, Source
 
 LOOK = Look("/home/ann/project")
 

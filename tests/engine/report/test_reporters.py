@@ -7,18 +7,18 @@ from collections import Counter
 import pytest
 from junitparser import JUnitXml
 
-from bdoit.cases import Case
-from bdoit.events import Finished, Notice, Planned, Printed, Slow, Started, Summary
-from bdoit.options import Options, UsageError
+from bdoit.base.options import Options, UsageError
+from bdoit.model.cases import Case
+from bdoit.model.events import Finished, Notice, Planned, Printed, Slow, Started, Summary
+from bdoit.model.steps import BuildStep, Kind, Outcome, Result, Step
 from bdoit.report.failures import failure_text
 from bdoit.report.live import progress_text
 from bdoit.report.reporters import Reporters
 from bdoit.report.settings import Settings
 from bdoit.report.tally import Tally
-from bdoit.steps import BuildStep, Kind, Outcome, Result, Step
-from buildscript.diagnostics import Diagnostic, UserError
-from buildscript.locations import Location, Source
 from buildscript.shell.failures import Excerpt, Failure, Mismatch
+from buildscript.source.diagnostics import Diagnostic, UserError
+from buildscript.source.locations import Location, Source
 from testscript.marks import NO_MARKS
 
 AT = Location(Source("/p/testscript", "$* World >'Hello'\n", 3), 0)

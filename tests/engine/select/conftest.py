@@ -2,9 +2,9 @@
 
 import pytest
 
-from bdoit.events import Notice
-from bdoit.options import Criteria, Options
-from bdoit.session import Session
+from bdoit.base.options import Criteria, Options
+from bdoit.model.events import Notice
+from bdoit.run.session import Session
 
 COPY = "{{\n  diag copy $>\n  cp -p $path($<[0]) $path($>)\n}}\n"
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bdoit.options import NothingSelected, UsageError
+from bdoit.base.options import NothingSelected, UsageError
 
 NAMES = {
     "add": "store/exe{store.test...}@count/add",

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from bdoit.options import NothingSelected, UsageError
+from bdoit.base.options import NothingSelected, UsageError
 
 
 def git(project, *arguments):

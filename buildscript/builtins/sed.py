@@ -1,0 +1,114 @@
+"""The `sed` builtin, which knows the `s` command."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..files.paths import bare
+from ..patterns.regexes import InvalidRegex, Regex, compile_regex, replace
+from ..process.deadlines import Preemptible, Timer
+from ..process.spools import blocks_of_lines
+from ..source.diagnostics import UserError
+from .call import Call
+from .operands import read_chunks, refuse_extra, resolve, write_all
+from .registry import Attempt, Options, builtin, encode
+
+
+class _Substitution(NamedTuple):
+    regex: Regex
+    replacement: str
+    first_only: bool
+    prints: bool
+
+
+@builtin("sed", "-n|--quiet", "-i|--in-place", "-e|--expression SCRIPT")
+def sed(call: Call, options: Options, operands: list[str]) -> None:
+    if "expression" not in options:
+        raise UserError("missing script")
+    script = [_parse(expression) for expression in options["expression"]]
+    path = bare(resolve(call, operands[0])) if operands and operands[0] != "-" else None
+    refuse_extra(operands)
+    quiet = "quiet" in options
+    output = (
+        _edit_all(lines, script, quiet, call.timer)
+        for lines in _batches_of_lines(read_chunks(call, path))
+    )
+    if "in-place" not in options:
+        with Attempt(f"unable to edit '{path}'" if path else "unable to edit stdin"):
+            for chunk in filter(None, output):
+                call.write(chunk)
+    elif path is None:
+        raise UserError("-i|--in-place option specified while reading from stdin")
+    else:
+        _rewrite(call, path, output)
+
+
+@lru_cache(maxsize=256)
+def _parse(command: str) -> _Substitution:
+    if not command:
+        raise UserError("empty script")
+    if command[0] != "s":
+        raise UserError(f"unknown command in '{command}': only 's' command supported")
+    if not (delimiter := command[1:2]):
+        raise UserError(f"no delimiter for 's' command in '{command}'")
+    if delimiter in "\\\n":
+        raise UserError(f"invalid delimiter for 's' command in '{command}'")
+    pattern, closed, rest = command[2:].partition(delimiter)
+    if not closed:
+        raise UserError(f"invalid 's' command '{command}': no delimiter after regex")
+    if not pattern:
+        raise UserError(f"invalid 's' command '{command}': empty regex")
+    replacement, closed, flags = rest.partition(delimiter)
+    if not closed:
+        raise UserError(f"invalid 's' command '{command}': no delimiter after replacement")
+    if invalid := flags.lstrip("gip"):
+        raise UserError(f"invalid 's' command flag '{invalid[0]}' in '{command}'")
+    try:
+        regex = compile_regex(pattern, icase="i" in flags)
+    except InvalidRegex as error:
+        raise UserError(f"invalid regex '{pattern}' in '{command}': {error.reason}") from None
+    return _Substitution(regex, replacement, "g" not in flags, "p" in flags)
+
+
+def _edit_all(lines: list[str], script: list[_Substitution], quiet: bool, timer: Timer) -> bytes:
+    with Preemptible(halt=timer.halt):
+        return encode("".join([_edit(line, script, quiet, timer) for line in lines]))
+
+
+def _edit(line: str, script: list[_Substitution], quiet: bool, timer: Timer) -> str:
+    """Return what is printed for one line. A carriage return at its end is kept from the script."""
+    line, ending = (line[:-1], "\r\n") if line.endswith("\r") else (line, "\n")
+    for regex, replacement, first_only, prints in script:
+        line, matched = replace(regex, line, replacement, first_only=first_only, timer=timer)
+        if matched and prints:
+            return line + ending
+    return "" if quiet else line + ending
+
+
+def _batches_of_lines(chunks: Iterable[bytes]) -> Iterator[list[str]]:
+    """Yield the lines that each chunk completes, without their newlines."""
+    for block, is_last in blocks_of_lines(chunks):
+        if block or not is_last:
+            yield block.decode(errors="surrogateescape").split("\n")
+
+
+def _rewrite(call: Call, path: str, output: Iterable[bytes]) -> None:
+    """Replace a file in one step, so that a failure or a timeout leaves it as it was."""
+    from tempfile import mkstemp
+
+    with Attempt("unable to obtain temporary file"):
+        mode = stat.S_IMODE(os.stat(path).st_mode)
+        descriptor, temporary = mkstemp(prefix=".sed-", dir=os.path.dirname(path))
+    with Attempt(f"unable to edit '{path}'"):
+        try:
+            for chunk in output:
+                write_all(call, descriptor, chunk)
+            os.chmod(descriptor, mode)
+            os.replace(temporary, path)
+        except BaseException:
+            os.unlink(temporary)
+            raise
+        finally:
+            os.close(descriptor)

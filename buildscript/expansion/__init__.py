@@ -1,0 +1,1 @@
+"""Evaluating words: variables, calls, name groups, patterns and assignments."""

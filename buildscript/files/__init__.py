@@ -1,0 +1,1 @@
+"""The file system: asking about it, and changing it without losing anything."""

@@ -1,0 +1,1 @@
+"""The ways in: the command line, Python, doit, pytest and watch mode."""

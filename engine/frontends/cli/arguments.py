@@ -1,0 +1,191 @@
+"""Turning the words of a command line into a request."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from buildscript.source.diagnostics import suggestion
+
+from ...base.cpus import usable_cpus
+from ...base.options import Criteria, Options, UsageError
+from ...report.settings import Settings
+from .usage import LISTED, UNLISTED, Option
+
+QUERIES = ("list", "query", "why", "graph")
+SUBCOMMANDS = (*QUERIES, "init", "completions")
+
+_OPTIONS = {spelling: option for option in LISTED + UNLISTED for spelling in option.spellings}
+_OVERRIDE = re.compile(r"""[^\s=(){}:'"]*\w\s*\+?=[^/]*""")
+_MOST = 1_000_000
+
+#: Flags that are short for another option with a value, so that the last one given wins.
+_SHORTHANDS = {
+    "--quiet": ("--verbose", "0"),
+    "-v": ("--verbose", "2"),
+    "-V": ("--verbose", "3"),
+    "--fail-fast": ("--max-fail", "1"),
+    "--progress": ("--progress", "yes"),
+    "--no-progress": ("--progress", "no"),
+    "--diag-color": ("--color", "always"),
+    "--no-diag-color": ("--color", "never"),
+}
+
+
+class Request(NamedTuple):
+    """`command` is a subcommand, `help`, `version`, or None to perform the buildspec."""
+
+    command: str | None
+    options: Options
+    settings: Settings
+    format: str | None
+    watch: bool
+
+
+class _CommandLine:
+    """The words of a command line, sorted by what they are."""
+
+    def __init__(self, arguments: Sequence[str], directory: str) -> None:
+        self.values: dict[str, list[str]] = {}
+        self.buildspec: list[str] = []
+        self.variables: list[str] = []
+        self.substrings: list[str] = []
+        words = iter(arguments)
+        for word in words:
+            if word == "--":
+                self.substrings += words
+            elif word.startswith("--"):
+                spelling, equals, value = word.partition("=")
+                self._add(spelling, value if equals else None, words)
+            elif word.startswith("-") and word != "-":
+                self._add_letters(word, words)
+            elif _is_override(word, directory):
+                self.variables.append(word)
+            else:
+                self.buildspec.append(word)
+
+    def _add_letters(self, word: str, words: Iterator[str]) -> None:
+        """Take one-letter options, as in `-sv` or `-j4`."""
+        for end, letter in enumerate(word[1:], 2):
+            option = _OPTIONS.get(f"-{letter}")
+            if option is None or (len(word) > 2 and f"-{word}" in _OPTIONS):
+                raise _unknown(word)
+            if option.value:
+                self._add(f"-{letter}", word[end:].removeprefix("=") or None, words)
+                return
+            self._add(f"-{letter}", None, words)
+
+    def _add(self, spelling: str, value: str | None, words: Iterator[str]) -> None:
+        if (option := _OPTIONS.get(spelling)) is None:
+            raise _unknown(spelling)
+        if option.value:
+            value = _checked(option, spelling, next(words, None) if value is None else value)
+        elif value is not None:
+            raise UsageError(f"{spelling} takes no value")
+        name, value = _SHORTHANDS.get(option.name, (option.name, value or ""))
+        self.values.setdefault(name, []).append(value)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def every(self, name: str) -> tuple[str, ...]:
+        return tuple(self.values.get(name, ()))
+
+    def last(self, name: str) -> str | None:
+        return self.values[name][-1] if name in self.values else None
+
+    def number(self, name: str, default: int, least: int, most: int = _MOST) -> int:
+        if (text := self.last(name)) is None:
+            return default
+        if not re.fullmatch(r"-?[0-9]{1,18}", text):
+            raise UsageError(f"{name} takes a whole number, not '{text}'")
+        if not least <= int(text) <= most:
+            bound = f"at least {least}" if int(text) < least else f"at most {most}"
+            raise UsageError(f"{name} must be {bound}, not {text}")
+        return int(text)
+
+
+def parse_arguments(arguments: Sequence[str], directory: str) -> Request:
+    line = _CommandLine(arguments, directory)
+    command = None
+    if "--help" in line or "--version" in line:
+        command = "help" if "--help" in line else "version"
+    elif line.buildspec and line.buildspec[0] in SUBCOMMANDS:
+        command = line.buildspec.pop(0)
+
+    if "--format" in line and command is None:
+        raise UsageError(f"--format is for these commands: {', '.join(QUERIES)}")
+    for name in ("--junit", "--json", "--watch"):
+        if name in line and command in SUBCOMMANDS:
+            raise UsageError(f"{name} does not go with b {command}")
+
+    settings = Settings(
+        color={"always": True, "never": False}.get(line.last("--color") or ""),
+        progress={"yes": True, "no": False}.get(line.last("--progress") or ""),
+        lines="--no-line" not in line,
+        columns="--no-column" not in line,
+        junit=line.last("--junit"),
+        json=line.last("--json"),
+    )
+    options = _options(line, directory)
+    return Request(command, options, settings, line.last("--format"), "--watch" in line)
+
+
+def _options(line: _CommandLine, directory: str) -> Options:
+    serial = "--serial-stop" in line
+    jobs = line.number("--jobs", 0, -_MOST)
+    return Options(
+        directory,
+        buildspec=tuple(line.buildspec),
+        variables=tuple(line.variables),
+        buildfile=line.last("--buildfile"),
+        criteria=Criteria(
+            filters=line.every("--filter"),
+            tags=line.every("--tags"),
+            substrings=tuple(line.substrings),
+            since=line.last("--since"),
+            last_failed="--last-failed" in line,
+            partition=line.last("--partition"),
+            allow_empty=line.last("--no-tests") == "pass",
+        ),
+        jobs=1 if serial else jobs if jobs > 0 else max(1, usable_cpus() + jobs),
+        dry_run="--dry-run" in line,
+        explain="--explain" in line,
+        verbosity=line.number("--verbose", 1, 0, 6),
+        max_fail=line.number("--max-fail", 1 if serial else 0, 1) or None,
+        retries=line.number("--retries", 0, 0),
+        fail_flaky=line.last("--flaky") == "fail",
+        repeat=line.number("--repeat", 1, 1),
+        fail_leaks=line.last("--leaks") == "fail",
+        test_arguments=line.every("--test-arg"),
+        cached="--cached" in line,
+        accept="--accept" in line,
+        scheduler=line.last("--scheduler"),
+    )
+
+
+def _is_override(word: str, directory: str) -> bool:
+    """Tell `name=value` from a target in a directory that has `=` in its name."""
+    match = _OVERRIDE.match(word)
+    return match is not None and not os.path.isdir(os.path.join(directory, match[0]))
+
+
+def _checked(option: Option, spelling: str, value: str | None) -> str:
+    # An argument for a test may look like anything. Elsewhere, `--junit --quiet` is a slip.
+    if value is None or (option.value != "ARG" and value in _OPTIONS):
+        raise UsageError(f"{spelling} needs a value: {spelling} {option.value}")
+    if option.choices and value not in option.choices:
+        choices = f"{', '.join(option.choices[:-1])} or {option.choices[-1]}"
+        message = f"{spelling} takes {choices}, not '{value}'"
+        raise UsageError(message, None, suggestion(value, option.choices))
+    return value
+
+
+def _unknown(spelling: str) -> UsageError:
+    # The dashes that all options share would make any word look near to one.
+    names = {name[2:]: name for name in _OPTIONS if name.startswith("--")}
+    word = spelling.lstrip("-")
+    longer = [name for name in names if len(word) > 2 and name.startswith(word)]
+    hints = [f"did you mean '{name}'?" for name in longer[:1]] or suggestion(word, names)
+    hints = [hint.replace("'", "'--", 1) for hint in hints]
+    return UsageError(f"unknown option '{spelling}'", None, hints or ["b --help lists the options"])

@@ -1,0 +1,1 @@
+"""A project's steps as tasks in a user's own doit pipeline."""

@@ -1,0 +1,1 @@
+"""A project's tests as pytest items."""

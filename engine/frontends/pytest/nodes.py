@@ -1,0 +1,320 @@
+"""Tests as pytest's items, under a collector for each script and each group."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pytest
+
+from testscript.directories import MARKER
+
+from ...load.directories import buildfile_naming
+from ...load.layout import source_naming
+from ...model.cases import Case
+from ...model.events import Event, Finished, Notice
+from ...model.steps import Outcome, Result, Step
+from ...model.targets import Target
+from ...schedule.groups import Stepper
+from ...select.traits import is_source
+from ...testing.discovery import Tested, scripts_of
+from ...testing.formats.script_steps import NOT_TAKEN
+from ..embedding import Embedded, Error, buildspec_of, options_for
+
+_BUILDFILES = ("buildfile", "build2file")
+#: Markers that mean something to pytest or its usual plugins, which a tag is not meant to.
+_RESERVED = ("filterwarnings", "parametrize", "skip", "skipif", "timeout", "usefixtures", "xfail")
+
+
+class BdoitWarning(UserWarning):
+    """A leak, a flaky test, or a warning of a buildfile or a script."""
+
+
+class ExpectedFailure(Exception):
+    """A test that is marked `xfail` has failed."""
+
+
+class Entry(NamedTuple):
+    """A test, with the names that lead to it. It has a step for each branch that has its name."""
+
+    names: tuple[str, ...]
+    case: Case
+    tested: Tested
+    steps: list[Step]
+
+
+class Tree:
+    """The tests that `b test` finds in one directory, by the file that they are collected from."""
+
+    def __init__(self, directory: Path, config: pytest.Config) -> None:
+        start = str(config.invocation_params.dir)
+        options = options_for(start, buildspec_of("test", os.path.relpath(directory, start)), None)
+        variables = (*config.getini("bdoit_variables"), *config.getoption("bdoit_variable"))
+        self._heard: list[Event] = []
+        self._loaded = loaded = Embedded(options._replace(variables=variables), self._heard.append)
+        self.wording = loaded.wording
+        with loaded.explained():
+            testing = loaded.session.testing(loaded.goals)
+            steps = testing.plan()[1]
+        loaded.session.close()
+        self.stepper = Stepper(steps)
+        self.entries: dict[str, list[Entry]] = defaultdict(list)
+        self.errors: dict[str, str] = {}
+        #: How many of the selected tests are still to run.
+        self.left = 0
+        self._builds: dict[Target, str] = {}
+        self._environment = pytest.MonkeyPatch()
+
+        by_name: dict[str, list[Step]] = defaultdict(list)
+        for step in steps:
+            by_name[step.case.name if step.case else ""].append(step)
+        for tested in testing.tested:
+            self._add(tested, by_name)
+        self._pass_on_warnings()
+
+    def _add(self, tested: Tested, by_name: dict[str, list[Step]]) -> None:
+        target = tested.target
+        declared_in = target.at.path if target.at else ""
+        if tested.case and (steps := by_name.get(tested.case.name)):
+            entry = Entry((_label(target, declared_in),), tested.case, tested, steps)
+            self.entries[declared_in].append(entry)
+        loaded = {script.target: script for script in tested.scripts}
+        for script in scripts_of(target):
+            path = script.file() if is_source(script) else declared_in
+            if script not in loaded:
+                own = [e for e in self._loaded.errors if e.at and e.at.path == script.file()]
+                errors = own or self._loaded.errors
+                self.errors[path] = "\n".join(map(self.wording.diagnostic, errors))
+                continue
+            # The id of a script is the name of its file, so it is not said twice.
+            skipped = bool(is_source(script) and loaded[script].script.group.heading.id)
+            label = _label(target, path)
+            for node in loaded[script].nodes.values():
+                if isinstance(node, Case) and (steps := by_name.pop(node.name, None)):
+                    names = (label, *node.id_path.split("/")[skipped:])
+                    self.entries[path].append(Entry(names, node, tested, steps))
+
+    def has_read(self, buildfile: Path) -> bool:
+        return str(buildfile) in self._loaded.session.workspace.buildfiles
+
+    def prepare(self, tested: Tested) -> None:
+        """Keep other runs out of the output tree, and build what the tests of a target need."""
+        session = self._loaded.session
+        if tested.target not in self._builds:
+            try:
+                with self._loaded.explained():
+                    session.update_now(tested.needs)
+                self._builds[tested.target] = ""
+            except Error as error:
+                self._builds[tested.target] = str(error)
+            self._pass_on_warnings()
+        session.lock()
+        for name, value in session.locks.environment.items():
+            self._environment.setenv(name, value)
+        if failure := self._builds[tested.target]:
+            pytest.fail(failure, pytrace=False)
+
+    def close(self) -> None:
+        self.stepper.abandon()
+        self._environment.undo()
+        self._loaded.session.close()
+
+    def check(self, done: Iterable[tuple[Step, Result]]) -> None:
+        """Go through setups or teardowns, and then fail with those that did."""
+        failures = []
+        for step, result in done:
+            self.remark(step, result)
+            if result.failure:
+                failures.append(self.wording.failure(step, result))
+        if failures:
+            pytest.fail("\n\n".join(failures), pytrace=False)
+
+    def remark(self, step: Step, result: Result) -> None:
+        texts = list(map(self.wording.diagnostic, self.wording.warnings(step, result)))
+        if result.outcome is Outcome.FLAKY:
+            texts.append(f"{step.name} is flaky; at first:\n{self.wording.failure(step, result)}")
+        path, line = (step.at.path, step.at.line) if step.at else (step.name, 0)
+        for text in texts:
+            warnings.warn_explicit(text, BdoitWarning, path, line)
+
+    def _pass_on_warnings(self) -> None:
+        while self._heard:
+            match self._heard.pop(0):
+                case Notice(diagnostic) if diagnostic.severity == "warning":
+                    at = diagnostic.at
+                    path, line = (at.path, at.line) if at else ("bdoit", 0)
+                    warnings.warn_explicit(diagnostic.message, BdoitWarning, path, line)
+                case Finished(step, result) if result.output and not result.failure:
+                    print(step.title, result.output, sep="\n")
+
+
+def _label(target: Target, path: str) -> str:
+    """Spell a target from the directory of a file, so that ids do not depend on where we run."""
+    return target.spelled_from(target.workspace.out_of(f"{os.path.dirname(path)}/", target.project))
+
+
+class Collection:
+    """The plugin that is registered once bdoit is turned on."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._trees: dict[Path, Tree | Error] = {}
+        self._tags: set[str] = set()
+        config.addinivalue_line("markers", "bdoit: a test from a testscript or a buildfile")
+
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        """Stay out of the directories that failed tests have left."""
+        return os.path.isfile(collection_path / MARKER) or None
+
+    def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> "File | None":
+        name = file_path.name
+        if name in _BUILDFILES or f".{name}".endswith((".testscript", ".test")):
+            return File.from_parent(parent, path=file_path, collection=self)
+        return None
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        for item in session.items:
+            if isinstance(item, Item):
+                item.tree.left += 1
+                for step in item.entry.steps:
+                    item.tree.stepper.expect(step)
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> None:
+        """Unlike an item's own teardown, this is also called for one that a marker skips."""
+        if isinstance(item, Item):
+            tree = item.tree
+            tree.left -= 1
+            try:
+                tree.check(done for step in item.entry.steps for done in tree.stepper.leave(step))
+            finally:
+                if tree.left <= 0:
+                    tree.close()
+
+    def pytest_sessionfinish(self) -> None:
+        for tree in self._trees.values():
+            if isinstance(tree, Tree):
+                tree.close()
+
+    def tree_of(self, path: Path) -> Tree | None:
+        """Return the outermost directory, inside pytest's root, whose `b test` runs a file."""
+        root = self._config.rootpath.resolve()
+        inside = [each for each in path.parents if each.is_relative_to(root)] or [path.parent]
+        tops = [d for d in inside if buildfile_naming(f"{d}/") or source_naming(f"{d}/")]
+        for directory in reversed(tops or inside[-1:]):
+            if directory not in self._trees:
+                try:
+                    self._trees[directory] = Tree(directory, self._config)
+                except Error as error:
+                    self._trees[directory] = error
+            if isinstance(tree := self._trees[directory], Error):
+                raise tree
+            if str(path) in tree.entries or str(path) in tree.errors:
+                return tree
+            if tree.has_read(path):
+                return None
+        return None
+
+    def marker(self, tag: str) -> str:
+        name = f"tag_{tag}" if tag in _RESERVED or tag.startswith("_") else tag
+        if name not in self._tags:
+            self._tags.add(name)
+            self._config.addinivalue_line("markers", f"{name}: a tag of bdoit's tests")
+        return name
+
+
+class File(pytest.File):
+    """A script, or a buildfile with the tests that have no script of their own."""
+
+    def __init__(self, *, collection: Collection, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.collection = collection
+
+    def collect(self) -> Iterator["Group | Item"]:
+        path = self.path.parent.resolve() / self.path.name
+        try:
+            tree = self.collection.tree_of(path)
+        except Error as error:
+            raise self.CollectError(str(error)) from None
+        if tree is None:
+            return
+        if str(path) in tree.errors:
+            raise self.CollectError(tree.errors[str(path)])
+        entries = tree.entries[str(path)]
+        # The target is named only where it is needed to tell tests apart.
+        is_plain = len({e.names[0] for e in entries}) == 1 and path.name not in _BUILDFILES
+        yield from _children(self, self.collection, tree, entries, depth=int(is_plain))
+
+
+class Group(pytest.Collector):
+    def __init__(self, *, contents: tuple[Collection, Tree, list[Entry], int], **rest: Any) -> None:
+        super().__init__(**rest)
+        self._contents = contents
+
+    def collect(self) -> Iterator["Group | Item"]:
+        return _children(self, *self._contents)
+
+
+def _children(
+    parent: pytest.Collector, collection: Collection, tree: Tree, entries: list[Entry], depth: int
+) -> Iterator["Group | Item"]:
+    members: dict[tuple[str, bool], list[Entry]] = defaultdict(list)
+    for entry in entries:
+        members[entry.names[depth], len(entry.names) == depth + 1].append(entry)
+    for (name, is_test), inner in members.items():
+        if not is_test:
+            yield Group.from_parent(
+                parent, name=name, contents=(collection, tree, inner, depth + 1)
+            )
+            continue
+        item = Item.from_parent(parent, name=name, tree=tree, entry=inner[0])
+        for tag in sorted(frozenset().union(*inner[0].case.tags)):
+            item.add_marker(collection.marker(tag))
+        yield item
+
+
+class Item(pytest.Item):
+    def __init__(self, *, tree: Tree, entry: Entry, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.tree = tree
+        self.entry = entry
+        self.add_marker("bdoit")
+        marks = entry.case.marks
+        if len(entry.steps) > 1:
+            return  # Which marks hold depends on the branch that is taken.
+        if marks.skip is not None:
+            self.add_marker(pytest.mark.skip(reason=marks.skip))
+        elif marks.xfail is not None:
+            self.add_marker(pytest.mark.xfail(reason=marks.xfail, raises=ExpectedFailure))
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        at = self.entry.case.at
+        path, line = (Path(at.path), at.line - 1) if at else (self.path, 0)
+        return path, line, self.entry.case.name
+
+    def setup(self) -> None:
+        self.tree.prepare(self.entry.tested)
+        for step in self.entry.steps:
+            self.tree.check(self.tree.stepper.set_up(step))
+
+    def runtest(self) -> None:
+        tree = self.tree
+        results = [(step, tree.stepper.run(step)) for step in self.entry.steps]
+        step, result = min(results, key=lambda r: (r[1].reason == NOT_TAKEN, r[0].inline))
+        tree.remark(step, result)
+        if result.failure:
+            pytest.fail(tree.wording.failure(step, result), pytrace=False)
+        print(result.output, end="")
+        if result.outcome is Outcome.SKIPPED:
+            raise pytest.skip.Exception(result.reason, _use_item_location=True)
+        if result.outcome is Outcome.XFAILED:
+            if len(results) > 1:
+                pytest.xfail(result.reason)
+            raise ExpectedFailure(tree.wording.failure(step, result))
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if isinstance(excinfo.value, ExpectedFailure | BdoitWarning):
+            return str(excinfo.value)
+        return super().repr_failure(excinfo, style)

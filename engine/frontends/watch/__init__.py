@@ -1,0 +1,1 @@
+"""Running again when files change."""

@@ -1,0 +1,232 @@
+"""Steps, the units of work that get scheduled, and their results.
+
+A step is plain data in and plain data out. It never prints, changes directory or touches
+`os.environ`, so it runs alike in a worker process, a thread, the user's own doit or a cluster.
+"""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from buildscript.process.deadlines import Halt, Interrupted
+from buildscript.shell.failures import Correction, Failed, Failure
+from buildscript.source.diagnostics import Diagnostic, UserError
+from buildscript.source.locations import Location
+from testscript.marks import NO_MARKS
+
+from .cases import Case, Suite
+
+if TYPE_CHECKING:
+    from buildscript.process.processes import Holding
+
+
+class Kind(Enum):
+    BUILD = "build"
+    CLEAN = "clean"
+    SETUP = "setup"
+    TEST = "test"
+    TEARDOWN = "teardown"
+    #: Does nothing but wait for other steps, so that those after it need not name them all.
+    GATE = "gate"
+
+
+class Outcome(Enum):
+    PASSED = "passed"
+    FAILED = "failed"
+    TIMED_OUT = "timed-out"
+    FLAKY = "flaky"
+    SKIPPED = "skipped"
+    XFAILED = "xfailed"
+    CACHED = "cached"  # For a build step: up to date.
+    INTERRUPTED = "interrupted"
+    NOT_RUN = "not-run"
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (Outcome.FAILED, Outcome.TIMED_OUT)
+
+    @property
+    def lets_others_run(self) -> bool:
+        return not self.is_failure and self not in (Outcome.INTERRUPTED, Outcome.NOT_RUN)
+
+
+class Result(NamedTuple):
+    outcome: Outcome = Outcome.PASSED
+    seconds: float = 0.0
+    failure: Failure | None = None
+    #: Why it was skipped, not run or expected to fail; under `--explain`, why a build step ran.
+    reason: str = ""
+    #: The failures of earlier tries.
+    earlier: tuple[Failure, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+    #: What a compiler or a recipe wrote to stderr, to be shown in one piece.
+    output: str = ""
+    #: The commands that it ran, if the verbosity asks for them.
+    commands: tuple[str, ...] = ()
+    #: The command lines of the processes that it left behind, which have been ended.
+    leaks: tuple[str, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    #: For the steps that take their state from this one.
+    state: Any = None
+    #: The processes that a setup left running for its group, in case its teardown never comes.
+    holdings: "tuple[Holding, ...]" = ()
+    #: Files that a build step found it reads or writes, besides those it was planned with.
+    more_inputs: tuple[str, ...] = ()
+    more_outputs: tuple[str, ...] = ()
+    #: Generated files that a build step needs first. It is run again once they are made.
+    needs: tuple[str, ...] = ()
+
+
+class Given(NamedTuple):
+    """What a step learns only when it runs."""
+
+    #: The `state` of each step in its `sources`, or None for one that has none.
+    states: tuple[Any, ...] = ()
+    #: Whether a step that it comes after did not pass. Only a step that runs `always` sees this.
+    troubled: bool = False
+    #: The generated files that are known to be up to date, beyond the step's planned inputs.
+    ready: frozenset[str] = frozenset()
+    verbosity: int = 1
+    halt: Halt | None = None
+    #: When the first test of the run was about to start, by the wall clock.
+    testing_since: float | None = None
+    #: Whether it has run before on a worker that died, so that its directory may be there.
+    again: bool = False
+
+
+class Step:
+    """`name` is unique in a plan, and is what the user sees."""
+
+    kind = Kind.GATE
+    #: Whether it runs even after a failure, or when the run is stopping, as teardowns must.
+    always = False
+    #: Whether it is so little work that the scheduling process does it itself.
+    inline = False
+    #: What to show in place of the name, such as `c++ cxx{hello} -> obje{hello}`.
+    title = ""
+    #: The test that it runs, if it does.
+    case: Case | None = None
+    #: The group that it sets up or tears down, if it does.
+    suite: Suite | None = None
+    marks = NO_MARKS
+    #: The steps whose state it is given. They are among those it comes `after`.
+    sources: tuple[str, ...] = ()
+
+    def __init__(self, name: str, after: tuple[str, ...] = (), at: Location | None = None) -> None:
+        self.name = name
+        self.after = after
+        self.at = at
+
+    def perform(self, given: Given) -> Result:
+        """Do the work. A failure may be returned, or raised as UserError or Failed."""
+        return Result()
+
+    def foresee(self) -> tuple[str, ...]:
+        """Return the commands that are known before it runs, for a dry run to show."""
+        return ()
+
+    def directories(self, given: Given) -> list[str]:
+        """Return the working directories, ending in a slash, of which it takes the first free."""
+        return []
+
+    def abandon(self) -> None:
+        """Remove what it may have left half made."""
+
+    def run(self, given: Given) -> Result:
+        start = time.perf_counter()
+        try:
+            result = self.perform(given)
+        except Interrupted:
+            result = Result(Outcome.INTERRUPTED)
+        except (Failed, UserError, OSError, RecursionError) as error:
+            result = failed(failure_of(error, self.at))
+        return result._replace(seconds=time.perf_counter() - start)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+
+class BuildStep(Step):
+    """Makes `outputs` from `inputs`, and is skipped while they and its signature are unchanged.
+
+    One without outputs always runs. The planner fills in `name`, `after`, `root` and `generated`.
+    """
+
+    kind = Kind.BUILD
+    #: The output root whose cache remembers this step.
+    root = ""
+    #: Whether it may find more inputs as it runs. Only then is it told what is `generated`.
+    discovers = False
+    #: Every file that some step of the plan can make. See `Result.needs`.
+    generated: frozenset[str] = frozenset()
+    #: What stops a `signature` that runs commands.
+    halt: Halt | None = None
+
+    def __init__(
+        self,
+        title: str,
+        inputs: tuple[str, ...],
+        outputs: tuple[str, ...],
+        at: Location | None,
+        byproducts: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__("", (), at)
+        self.title = title
+        self.inputs = inputs
+        self.outputs = outputs
+        #: Files that it may leave besides, which `clean` removes.
+        self.byproducts = byproducts
+
+    @property
+    def key(self) -> str:
+        """What the cache knows it by. One without is never up to date."""
+        return self.outputs[0] if self.outputs else ""
+
+    def signature(self) -> Mapping[str, str]:
+        """Return what the outputs depend on besides files. `--explain` names the key that changed.
+
+        The scheduling process calls this once the steps before it are done, so it must be quick.
+        """
+        return {}
+
+    def build(self, given: Given) -> Result:
+        raise NotImplementedError
+
+    def perform(self, given: Given) -> Result:
+        for directory in {os.path.dirname(path) for path in self.outputs}:
+            os.makedirs(directory, exist_ok=True)
+        result = None
+        try:
+            result = self.build(given)
+        finally:
+            if result is None or not result.outcome.lets_others_run:
+                self.abandon()
+        return result
+
+    def abandon(self) -> None:
+        remove_files(self.outputs)
+
+
+def remove_files(paths: Iterable[str]) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            os.unlink(path)
+
+
+def failure_of(error: Exception, at: Location | None) -> Failure:
+    """Describe an error that ended a step; `at` is for one that does not know its place."""
+    if isinstance(error, Failed):
+        return error.failure
+    if isinstance(error, OSError):
+        path = "" if error.filename is None else f"{os.fsdecode(error.filename)}: "
+        error = UserError(f"{path}{error.strerror or error}")
+    elif not isinstance(error, UserError):
+        error = UserError("nested too deeply")
+    return Failure(error.locate(at).diagnostic)
+
+
+def failed(failure: Failure) -> Result:
+    return Result(Outcome.TIMED_OUT if failure.timed_out else Outcome.FAILED, failure=failure)

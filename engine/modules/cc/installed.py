@@ -1,0 +1,186 @@
+"""Libraries that belong to no project: finding them, and asking pkg-config how to use them."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator
+
+from buildscript.source.diagnostics import UserError
+from buildscript.values.names import Name
+from buildscript.values.targets import TargetName
+from buildscript.values.types import BOOL, DIR_PATH, DIR_PATHS, NAMES, PATH, STRING, STRINGS
+from buildscript.values.value import Value
+
+from ...model.scopes import Scope, normalize
+from ...model.targets import Prerequisite, Target
+from ...plan.rules import Rule
+from .guessing import option_values, programs_named, run_quietly
+from .languages import Language
+from .variables import setting
+
+_VARIANTS = {"liba": "static", "libs": "shared"}
+
+
+class InstalledLibrary(Rule):
+    """The rule of one installed `lib{}` and its members, which need no step.
+
+    `files` and `descriptions` hold the binary and the .pc file of each member. One that has only
+    a description is binless.
+    """
+
+    def __init__(
+        self,
+        prerequisite: Prerequisite,
+        directory: str,
+        stem: str,
+        files: dict[str, str | None],
+        descriptions: dict[str, str | None],
+    ) -> None:
+        self.scope, self.at = prerequisite.scope, prerequisite.at
+        self.directory, self.stem = directory, stem
+        self.files, self.descriptions = files, descriptions
+
+    def target(self, kind: str) -> Target:
+        """Return the group or a member. One that a buildfile declares is left as it is."""
+        workspace = self.scope.workspace
+        name = TargetName(self.scope.target_types()[kind], self.directory, self.stem)
+        target = workspace.enter_target(name, self.scope, self.at)
+        if target.rule is None and not (target.group or target).declared:
+            if kind != "lib":
+                target.path = self.files[kind]
+                target.variables.update(self._exports(kind))
+            target.rule = self
+            workspace.graph.add_node(target)
+        return target
+
+    def _exports(self, kind: str) -> dict[str, Value]:
+        description, file = self.descriptions[kind], self.files[kind]
+        compiling: list[str] = []
+        linking: list[str] = []
+        if description:
+            static = ["--static"] if kind == "liba" else []
+            compiling = self._rooted(_pkg_config(description, "--cflags", *static))
+            linking = self._rooted(_pkg_config(description, "--libs", *static))
+        if not compiling and file:
+            # By convention, this is how a library's headers learn which variant is linked.
+            compiling = [
+                f"-DLIB{re.sub(r'[^0-9A-Za-z]', '_', self.stem)}_{_VARIANTS[kind]}".upper()
+            ]
+        searched = tuple(word for word in linking if word.startswith("-L"))
+        libraries = (w for w in linking if w not in searched and not _names_file(w, file))
+        return {
+            "cc.type": STRING("cc"),
+            "cc.export.poptions": STRINGS(tuple(compiling)),
+            "cc.export.loptions": STRINGS(searched),
+            "cc.export.libs": (names := NAMES(tuple(map(Name, libraries)))),
+            "cc.export.impl_libs": names,
+            "bin.whole": BOOL(False),
+        }
+
+    def _rooted(self, words: list[str]) -> list[str]:
+        """Move the directories of -I and -L under `config.cc.pkgconfig.sysroot`, if it is set."""
+        root = setting(self.scope.project, "config.cc.pkgconfig.sysroot", DIR_PATH)
+        return [
+            word[:2] + root + word[3:]
+            if root and word.startswith(("-I/", "-L/")) and not word[2:].startswith(root)
+            else word
+            for word in words
+        ]
+
+
+def find_installed(prerequisite: Prerequisite, language: Language) -> Target | None:
+    """Look for an imported library where the linker would, and where pkg-config would."""
+    kind = prerequisite.name.type.name
+    stem, places = _named_file(prerequisite) or (
+        prerequisite.name.stem,
+        list(_places(prerequisite.scope, language)),
+    )
+    is_macos = setting(prerequisite.scope.project, "bin.target.class", STRING) == "macos"
+    extensions = {"liba": ["a"], "libs": ["dylib", "tbd"] if is_macos else ["so"]}
+    wanted = [kind] if kind in _VARIANTS else list(_VARIANTS)
+    names = [f"lib{stem}", stem, f"lib{stem.lower()}", stem.lower(), prerequisite.project]
+    for directory, shelves, needs_description in places:
+        files = {k: _first(f"{directory}lib{stem}.{e}" for e in extensions[k]) for k in _VARIANTS}
+        descriptions = {
+            k: _first(
+                f"{shelf}{name}.{extension}"
+                for shelf in shelves
+                for extension in (f"{variant}.pc", "pc")
+                for name in names
+            )
+            for k, variant in _VARIANTS.items()
+        }
+        present = files if any(files.values()) else descriptions
+        if any(present[k] for k in wanted) and (
+            any(descriptions.values()) or not needs_description
+        ):
+            files = {k: files[k] for k in _VARIANTS if present[k]}
+            library = InstalledLibrary(prerequisite, directory, stem, files, descriptions)
+            return library.target(kind if kind in _VARIANTS else "lib")
+    return None
+
+
+#: A directory of libraries, those of their .pc files, and whether only a .pc file leads there.
+_Place = tuple[str, list[str], bool]
+
+
+def _places(scope: Scope, language: Language) -> Iterator[_Place]:
+    base = scope.workspace.directory
+    for name in (f"{language.name}.loptions", "cc.loptions"):
+        value = scope.lookup(name)
+        for directory in option_values((value and value.data) or (), "-L"):
+            yield _place(normalize(base, directory))
+    for shelf in filter(None, os.environ.get("PKG_CONFIG_PATH", "").split(os.pathsep)):
+        yield normalize(base, f"{shelf}/.."), [normalize(base, shelf)], True
+    yield from map(_place, setting(scope.project, f"{language.name}.sys_lib_dirs", DIR_PATHS, ()))
+
+
+def _place(directory: str) -> _Place:
+    shelves = ("pkgconfig", "../share/pkgconfig", "../libdata/pkgconfig")
+    return directory, [normalize(directory, shelf) for shelf in shelves], False
+
+
+def _named_file(prerequisite: Prerequisite) -> tuple[str, list[_Place]] | None:
+    """Return the stem and the place of a library that `config.import.PROJECT.NAME.TYPE` names."""
+    name, scope = prerequisite.name, prerequisite.scope
+    path = name.directory + name.stem if name.directory.startswith("/") else None
+    variable = re.sub(r"[-+.]", "_", prerequisite.project or "") + f".{name.stem}"
+    for candidate in (f"config.import.{variable}.{name.type.name}", f"config.import.{variable}"):
+        if path is None and (value := scope.lookup(candidate)) and not value.is_empty:
+            path = value.to(PATH)
+    if path is None:
+        return None
+    directory, leaf = os.path.split(path)
+    stem = re.sub(r"^lib|\.(a|so|dylib)(\.[.\d]+)?$", "", leaf)
+    return stem, [_place(normalize(scope.workspace.directory, directory))]
+
+
+def _first(paths: Iterator[str]) -> str | None:
+    return next(filter(os.path.isfile, paths), None)
+
+
+def _names_file(word: str, file: str | None) -> bool:
+    """Whether an option such as -lz means the library's own file, perhaps by another name."""
+    if file is None or not word.startswith("-l"):
+        return False
+    named = f"{os.path.dirname(file)}/lib{word[2:]}{os.path.splitext(file)[1]}"
+    return os.path.realpath(named) == os.path.realpath(file)
+
+
+def _pkg_config(description: str, *options: str) -> list[str]:
+    candidates = filter(None, (os.environ.get("PKG_CONFIG"), "pkg-config", "pkgconf"))
+    if (program := next(filter(programs_named, candidates), None)) is None:
+        hint = "install it, or name it in the environment variable PKG_CONFIG"
+        raise UserError(
+            f"pkg-config is needed to read {description}, and is not found", None, [hint]
+        )
+    # The packages that it requires are most likely next to it.
+    shelves = filter(None, (os.path.dirname(description), os.environ.get("PKG_CONFIG_PATH")))
+    path = os.pathsep.join(shelves)
+    status, output, errors = run_quietly([program, *options, description], PKG_CONFIG_PATH=path)
+    if status:
+        raise UserError(f"{program} cannot read {description}", None, errors.splitlines()[-3:])
+    try:
+        return shlex.split(output)
+    except ValueError as error:
+        raise UserError(f"invalid options in {description}: {str(error).lower()}") from None

@@ -1,0 +1,222 @@
+"""The rules that link executables and shared libraries, and archive static ones."""
+
+import contextlib
+import os
+from itertools import pairwise
+
+from buildscript.source.diagnostics import UserError
+from buildscript.values.types import BOOL, DIR_PATHS, PROCESS_PATH, STRING
+
+from ...model.steps import Given, Result
+from ...model.targets import Prerequisite, Target
+from ...plan.rules import Need, Rule, missing
+from .binaries import Binary, Linked, Part, built_members, member
+from .compiling import source_of
+from .file_names import file_names
+from .installed import find_installed
+from .languages import CXX, C, Language
+from .libraries import link_arguments, link_order, linker_options, reachable, shared_directories
+from .objects import object_for, options_for_objects
+from .target_types import BINARIES, OBJECTS, SOURCES, UTILITIES
+from .tools import Driver, ToolStep
+from .variables import options
+
+
+class LinkStep(ToolStep):
+    """The outputs after the first are symbolic links, each to the one before."""
+
+    verb = "link"
+
+    def build(self, given: Given) -> Result:
+        _remove(*self.outputs)
+        result = self.execute(self.command, given)
+        if not result.failure:
+            for path, link in pairwise(self.outputs):
+                os.symlink(os.path.basename(path), link)
+        return result
+
+
+class ArchiveStep(ToolStep):
+    verb = "archive"
+    tool = "archiver"
+    ranlib: str | None = None
+
+    def build(self, given: Given) -> Result:
+        _remove(*self.outputs)  # Or it would keep the objects that are no longer listed.
+        result = self.execute(self.command, given)
+        if result.failure or self.ranlib is None:
+            return result
+        indexed = self.execute([self.ranlib, self.outputs[0]], given)
+        return indexed._replace(
+            output=result.output + indexed.output, commands=result.commands + indexed.commands
+        )
+
+
+class GroupRule(Rule):
+    """`lib{}` stands for the members that `bin.lib` asks for, and `libul{}` for one of them."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def matches(self, target: Target) -> bool:
+        return target.type.is_a("lib", "libul", "obj", "bmi", "hbmi")
+
+    def prepare(self, target: Target) -> list[Need]:
+        if target.type.is_a("bmi", "hbmi"):
+            raise UserError(f"cannot make {target.name}: C++ modules are not supported")
+        if target.type.is_a("obj"):
+            hint = "ask for one of its members: obje{}, obja{} or objs{}"
+            raise UserError(f"{target.name} is a group, and cannot be made as such", None, [hint])
+        kinds = built_members(target)
+        if target.type.is_a("libul"):
+            kinds = ["libus" if "libs" in kinds else "libua"]
+        members = [member(target, kind) for kind in kinds]
+        if not any(each.declared for each in (target, *members)):
+            raise missing(target)
+        return [Need(each, target.at) for each in members]
+
+
+class LinkRule(Rule):
+    def __init__(self, language: Language) -> None:
+        self.name = f"{language.name}.link"
+        self.language = language
+
+    def matches(self, target: Target) -> bool:
+        if not target.type.is_a(*BINARIES):
+            return False
+        if target.rule_hint or (target.group and target.group.rule_hint):
+            return True
+        return _linking_language(Binary.of(target)) is self.language
+
+    def find(self, prerequisite: Prerequisite) -> Target | None:
+        if not prerequisite.name.type.is_a("lib", "liba", "libs"):
+            return None
+        return find_installed(prerequisite, self.language)
+
+    def prepare(self, target: Target) -> list[Need]:
+        if target.get("bin.target.class", STRING) == "windows":
+            raise UserError(f"cannot link {target.name}: building for Windows is not supported")
+        binary = Binary.of(target)
+        binary.language = self.language
+        passed_on = options_for_objects(target)
+        binary.parts = [
+            object_for(part, binary, passed_on) if part.target.type.is_a(*SOURCES) else part
+            for part in binary.parts
+        ]
+        if not binary.is_binless:
+            target.path = target.directory + file_names(target).file
+        for made in target.members:
+            made.path = made.path or made.default_path()
+        exported = () if target.type.is_a("exe") else (*binary.interface, *binary.dependencies)
+        # Libraries come first: their compiles have one more link to wait for them.
+        items = (*binary.libraries, *binary.parts, *exported)
+        parts = (item for item in items if isinstance(item, Part))
+        return [*(Need(part.target, part.at) for part in parts), *binary.others]
+
+    def step(self, target: Target) -> ToolStep | None:
+        if target.path is None:
+            return None
+        binary = Binary.of(target)
+        return self._link(binary) if target.type.is_a("exe", "libs") else self._archive(binary)
+
+    def _archive(self, binary: Binary) -> ArchiveStep:
+        target = binary.target
+        objects = _objects(binary) if binary.is_utility else _objects(*binary.with_utilities())
+        ranlib = target.get("bin.ranlib.path", PROCESS_PATH)
+        # A thin archive only refers to its objects, which saves copying them.
+        thin = binary.is_utility and target.get("bin.ar.id", STRING) in ("gnu", "llvm")
+        command = [
+            target.get("bin.ar.path", PROCESS_PATH),
+            "rc" + "s" * (ranlib is None) + "T" * thin,
+            *options(target, self.language, "aoptions"),
+            target.file(),
+            *objects,
+        ]
+        checksum = target.get("bin.ar.checksum", STRING)
+        step = ArchiveStep(f"ar {target.name}", target, objects, command, checksum)
+        step.ranlib = ranlib
+        return step
+
+    def _link(self, binary: Binary) -> LinkStep:
+        target, language = binary.target, self.language
+        driver, names = Driver.of(target, language), file_names(target)
+        platform = target.get("bin.target.class", STRING)
+        order = link_order([*binary.parts, tuple(options(target, language, "libs"))])
+        command = [
+            *driver.program,
+            *options(target, language, "coptions"),
+            *options(target, language, "loptions"),
+            *driver.mode,
+        ]
+        if names.soname and platform == "macos":
+            command += ["-dynamiclib", *linker_options("-install_name", [f"@rpath/{names.soname}"])]
+        elif names.soname:
+            # It goes first, so that one among the project's own options wins.
+            command.insert(len(driver.program), f"-Wl,-soname,{names.soname}")
+            command.append("-shared")
+        command += ["-o", target.file(), *self._run_paths(binary, order)]
+        command += link_arguments(order, platform)
+
+        step = LinkStep(
+            f"ld {target.name}", target, _inputs(binary, order, command), command, driver.checksum
+        )
+        step.outputs += tuple(target.directory + link for link in names.links)
+        return step
+
+    def _run_paths(self, binary: Binary, order: list[Linked]) -> list[str]:
+        """Return the options that let it run in place. Each shared library has its own, too."""
+        target, project = binary.target, binary.target.project
+        running = [path.rstrip("/") or "/" for path in target.get("bin.rpath", DIR_PATHS, ())]
+        linking = [path.rstrip("/") or "/" for path in target.get("bin.rpath_link", DIR_PATHS, ())]
+        if target.get("bin.rpath.auto", BOOL, True):
+            running[:0] = shared_directories(order, self.language, project)
+        elif target.get("bin.rpath_link.auto", BOOL, True):
+            used = reachable(binary.libraries, lambda b: (*b.libraries, *b.interface))
+            parts = [Part(library.target, None) for library in used]
+            linking[:0] = shared_directories(parts, self.language, project)
+        if target.get("bin.target.class", STRING) == "macos":
+            linking = []
+        return linker_options("-rpath", running) + linker_options("-rpath-link", linking)
+
+
+def _linking_language(binary: Binary) -> Language | None:
+    """Return the language whose compiler links a binary, or None if there is nothing to link."""
+    target, files = binary.target, []
+    for each in binary.with_utilities():
+        for part in each.parts:
+            source = source_of(part.target) if part.target.type.is_a(*OBJECTS) else None
+            files.append((source or part).target)
+        if not target.type.is_a("exe"):
+            files += (need.target for need in each.others)
+    loaded = [language for language in (CXX, C) if language.name in target.project.modules]
+    for language in loaded:
+        if any(file.type.is_a(*language.sources, *language.headers) for file in files):
+            return language
+    # A library with no files of ours is empty, unless it is a ready-made one that names its file.
+    is_empty = target.group and target.group.declared and target.extension is None
+    return loaded[0] if binary.parts or is_empty or (files and not target.extension) else None
+
+
+def _objects(*binaries: Binary) -> list[str]:
+    parts = (part for binary in binaries for part in binary.parts)
+    return list(dict.fromkeys(p.target.file() for p in parts if p.target.type.is_a(*OBJECTS)))
+
+
+def _inputs(binary: Binary, order: list[Linked], command: list[str]) -> list[str]:
+    """Return the files that a link reads."""
+    linked = [item.target for item in order if isinstance(item, Part)]
+    inputs = [target.path for target in linked if target.path]
+    # A thin archive can stay the same while its objects change.
+    inputs += _objects(*(Binary.of(t) for t in linked if t.type.is_a(*UTILITIES)))
+    words = (word for item in order if not isinstance(item, Part) for word in item)
+    inputs += (word for word in words if word.startswith("/") and os.path.isfile(word))
+    # Of the other prerequisites, only those that an option names, such as a version script.
+    line = " ".join(command) + " "
+    others = (need.target.path for need in binary.others)
+    return inputs + [path for path in others if path and (f"{path} " in line or f"{path}," in line)]
+
+
+def _remove(*paths: str) -> None:
+    for path in paths:
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(path)

@@ -1,0 +1,77 @@
+"""The build steps that run a compiler, a linker or an archiver."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from buildscript.shell.failures import Failure
+from buildscript.source.diagnostics import UserError
+from buildscript.values.types import BOOL, PROCESS_PATH, STRING, STRINGS
+from testscript.marks import Marks
+
+from ...model.steps import BuildStep, Given, Outcome, Result
+from ...model.targets import Target
+from .guessing import split_launcher
+from .languages import Language
+
+
+class Driver(NamedTuple):
+    """A compiler as a project has configured it. The `mode` goes after all other options."""
+
+    program: list[str]
+    mode: list[str]
+    checksum: str
+
+    @classmethod
+    def of(cls, target: Target, language: Language) -> "Driver":
+        x = language.name
+        launched, mode = split_launcher(target.get(f"{x}.mode", STRINGS, ()))
+        program = [target.get(f"{x}.path", PROCESS_PATH), *launched]
+        return cls(program, mode, target.get(f"{x}.checksum", STRING))
+
+
+class ToolStep(BuildStep):
+    """Runs `command` to make a target's file. `checksum` stands for the program that it names."""
+
+    #: What the error says that it cannot do, and what `--explain` calls the program.
+    verb = "make"
+    tool = "compiler"
+
+    def __init__(
+        self,
+        title: str,
+        target: Target,
+        inputs: Sequence[str],
+        command: Sequence[str],
+        checksum: str,
+    ) -> None:
+        at = target.at and target.at.detached()
+        members = tuple(member.path for member in target.members if member.path)
+        super().__init__(title, tuple(dict.fromkeys(inputs)), (target.file(),), at, members)
+        self.subject = target.name
+        self.command = tuple(command)
+        self.checksum = checksum
+        self.directory = target.workspace.directory
+        if target.get("cc.serialize", BOOL):
+            self.marks = Marks(exclusive=True)
+
+    def signature(self) -> Mapping[str, str]:
+        return {self.tool: self.checksum, "options": shlex.join(self.command[1:])}
+
+    def foresee(self) -> tuple[str, ...]:
+        return (shlex.join(self.command),)
+
+    def execute(self, command: Sequence[str], given: Given) -> Result:
+        """Run a program, and return what it said and whether it failed."""
+        from buildscript.process.programs import capture
+
+        status, output = capture(command, self.directory, given.halt)
+        line = shlex.join(command)
+        result = Result(output=output, commands=(line,) if given.verbosity >= 2 else ())
+        if status == 0:
+            return result
+        ending = f"exited with code {status}" if status > 0 else f"was ended by signal {-status}"
+        note = f"{os.path.basename(command[0])} {ending}"
+        error = UserError(f"cannot {self.verb} {self.subject}", self.at, [note])
+        return result._replace(outcome=Outcome.FAILED, failure=Failure(error.diagnostic, line))

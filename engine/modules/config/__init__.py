@@ -1,0 +1,1 @@
+"""The config module: reading, saving and removing a project's configuration."""

@@ -1,0 +1,167 @@
+"""`configure` and `disfigure`: writing a project's configuration to disk, and removing it."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
+
+from buildscript.source.diagnostics import Diagnostic, UserError, suggestion
+from buildscript.values.types import PATH
+from buildscript.values.value import Value
+
+from ...load import projects
+from ...load.configuration import setting
+from ...load.spelling import quote, spell
+from ...model.scopes import Project
+from ...model.targets import Target, relative
+
+
+def configure_projects(goals: Iterable[Target]) -> None:
+    for top in _configurable(goals):
+        family = list(_with_subprojects(top))
+        extra = {} if top.forwarding else _unclaimed(top)
+        for project in family:
+            if top.forwarding:
+                _write_root(project, project.src_root, "out", project.out_root)
+                continue
+            if project.out_root != project.src_root:
+                _write_root(project, project.out_root, "src", project.src_root)
+            if "config" in project.modules:
+                _save(project, extra if project is top else {})
+
+
+def disfigure_projects(goals: Iterable[Target]) -> None:
+    for top in _configurable(goals):
+        for project in reversed(list(_with_subprojects(top))):
+            out, src = project.out_root, project.src_root
+            if top.forwarding:
+                _remove(project, src + project.build_path("bootstrap/out-root"))
+                _prune(f"{src}{project.naming}/bootstrap/")
+                continue
+            _remove(project, out + project.build_path("config"))
+            if out != src:
+                _remove(project, out + project.build_path("bootstrap/src-root"))
+                project.scope.workspace.cache.remove(out)
+                _prune(f"{out}{project.naming}/bootstrap/", f"{out}{project.naming}/")
+                if not project.scope.workspace.directory.startswith(out):
+                    _prune(out)
+
+
+def _configurable(goals: Iterable[Target]) -> Iterator[Project]:
+    for project in dict.fromkeys(goal.project for goal in goals):
+        if "config" not in (*project.early_modules, *project.modules):
+            hint = f"put 'using config' in its {project.build_path('bootstrap')}"
+            raise UserError(
+                f"the project in {project.src_root} keeps no configuration", None, [hint]
+            )
+        if project.forwarding and project.out_root == project.src_root:
+            raise UserError("a project cannot forward to itself", None, ["write SRC/@OUT/,forward"])
+        yield project
+
+
+def _with_subprojects(project: Project) -> Iterator[Project]:
+    """Yield a project before those inside it."""
+    yield project
+    for out_root in projects.subproject_roots(project):
+        inner = projects.find_scope(project.scope.workspace, out_root).project
+        if inner.amalgamation is project:
+            yield from _with_subprojects(inner)
+
+
+def _unclaimed(project: Project) -> dict[str, Value]:
+    """Return the command line's `config.*` variables that no project has asked for."""
+    workspace = project.scope.workspace
+    asked = {name for other in workspace.projects for name in other.config_names}
+    values = {}
+    for name in workspace.overrides.keys() - asked:
+        wanted = name.startswith("config.") and not name.startswith("config.config.")
+        if wanted and project.scope.overrides(name) and (value := project.scope.lookup(name)):
+            values[name] = value
+    for name in sorted(values):
+        if not name.endswith(".develop") and name not in project.saved:
+            error = UserError(
+                f"nothing uses {name}; saving it anyway", None, suggestion(name, asked)
+            )
+            workspace.warn(error.diagnostic._replace(severity="warning"))
+    return dict(sorted(values.items()))
+
+
+def settings(project: Project, inherit: bool = True) -> dict[str, Value]:
+    """Return the configuration: what was asked for, less what an amalgamation has saved alike."""
+    values = {}
+    amalgamations = list(project.outwards())[1:] if inherit else []
+    for name in (*project.config_names, *project.saved):
+        if (value := project.scope.lookup(name)) is None:
+            continue
+        outer = next((other.saved[name] for other in amalgamations if name in other.saved), None)
+        if name in project.saved or outer is None or spell(outer) != spell(value):
+            values[name] = value
+    return values
+
+
+def config_text(values: Mapping[str, Value]) -> str:
+    """Return the text of a `config.build`, with a paragraph for each module or project."""
+    text = "# The configuration of this project. Edit it, or run `b configure` again.\n#\n"
+    text += "config.version = 1\n"
+    for _, names in groupby(values, lambda name: name.split(".")[:2]):
+        text += "\n" + "".join(f"{name} = {spell(values[name])}".rstrip() + "\n" for name in names)
+    return text
+
+
+def _save(project: Project, extra: Mapping[str, Value]) -> None:
+    workspace = project.scope.workspace
+    elsewhere = setting(project, "config.config.save", PATH)
+    values = {**settings(project, inherit=elsewhere is None), **extra}
+    if elsewhere == "-":
+        workspace.print(config_text(values).removesuffix("\n"))
+    elif elsewhere is not None:
+        _write(project, os.path.join(workspace.directory, elsewhere), config_text(values))
+    else:
+        _write(project, project.out_root + project.build_path("config"), config_text(values))
+        project.saved = values
+
+
+def _write_root(project: Project, directory: str, side: str, root: str) -> None:
+    text = f"# Written by `b configure`.\n#\n{side}_root = {quote(root)}\n"
+    _write(project, directory + project.build_path(f"bootstrap/{side}-root"), text)
+
+
+def _write(project: Project, path: str, text: str) -> None:
+    """Replace a file in one step, so that a failure leaves the old one whole."""
+    real = os.path.realpath(path)
+    draft = f"{real}.{os.getpid()}"
+    try:
+        os.makedirs(os.path.dirname(real), exist_ok=True)
+        with open(draft, "w", encoding="utf-8", errors="surrogateescape") as file:
+            file.write(text)
+        with contextlib.suppress(FileNotFoundError):
+            os.chmod(draft, os.stat(real).st_mode)
+        os.replace(draft, real)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            os.unlink(draft)
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    _announce(project, "save", path)
+
+
+def _remove(project: Project, path: str) -> None:
+    try:
+        os.unlink(path)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise UserError(f"cannot remove {path}: {error.strerror}") from None
+    _announce(project, "rm", path)
+
+
+def _prune(*directories: str) -> None:
+    """Remove those of some directories that are empty."""
+    for directory in directories:
+        with contextlib.suppress(OSError):
+            os.rmdir(directory)
+
+
+def _announce(project: Project, verb: str, path: str) -> None:
+    workspace = project.scope.workspace
+    if workspace.global_scope.variables["build.verbosity"].data:
+        workspace.warn(Diagnostic("text", f"{verb} {relative(path, workspace.directory)}"))

@@ -1,0 +1,128 @@
+"""The version module: a project's version and its dependencies, from its `manifest`."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location, Source
+from buildscript.values.types import STRING
+
+from ..load import evaluation, modules
+from ..load.layout import source_naming
+from ..load.versions import (
+    BUILD2_VERSION,
+    LATEST,
+    Version,
+    parse_constraint,
+    parse_version,
+    version_variables,
+)
+from ..model.scopes import Project, Scope, upwards
+
+_FIRST_WITH_SYNTAX_2 = "0.18.0-"
+
+
+class Field(NamedTuple):
+    name: str
+    value: str
+    at: Location
+
+
+def load(name: str, scope: Scope, at: Location) -> None:
+    project, variables = scope.project, scope.project.scope.variables
+    source = evaluation.Evaluator(project.scope).read(_manifest_path(project), at)
+    fields = list(parse_manifest(source))
+    single = {field.name: field for field in reversed(fields)}
+    if "version" not in single:
+        raise UserError("the manifest has no version", Location(source, 0))
+    try:
+        version = parse_version(single["version"].value)
+    except UserError as error:
+        raise error.locate(single["version"].at) from None
+    if version.snapshot == LATEST:
+        version = _with_snapshot(version, os.path.dirname(source.path) + "/")
+    variables.update(version_variables(version, "version"))
+    for key in {"summary", "url"} & single.keys():
+        variables[f"project.{key}"] = STRING(_without_comment(single[key].value, key))
+
+    for field in fields:
+        if field.name == "depends":
+            _add_dependency(project, field, version)
+    modules.use("in.base", scope, at)
+
+
+def _manifest_path(project: Project) -> str:
+    """A project without a name has no manifest either, and takes that of the one around it."""
+    name = project.scope.variables.get("project")
+    roots = filter(source_naming, upwards(project.src_root)) if not name or name.is_empty else ()
+    paths = (f"{root}manifest" for root in roots)
+    return next(filter(os.path.isfile, paths), f"{project.src_root}manifest")
+
+
+def parse_manifest(source: Source) -> Iterator[Field]:
+    """Yield each `name: value`. A value goes on after a backslash, or lies between two."""
+    field = re.compile(
+        r"""[ \t]*(?P<name>[^\s:]*)[ \t]*:[ \t]*
+        (?: \n?\\\n (?P<long>(?:.*\n)*?) (?:\\\n|\Z) | (?P<short>(?:.*\\\n)*.*)(?:\n|\Z) )""",
+        re.VERBOSE,
+    )
+    blank = re.compile(r"(?:[ \t]*(?:#.*)?\n)*")
+    position = 0
+    while (gap := blank.match(source.text, position)) and gap.end() < len(source.text):
+        if (match := field.match(source.text, gap.end())) is None:
+            raise UserError("expected 'name: value'", Location(source, gap.end()))
+        group = "short" if match["long"] is None else "long"
+        value = match[group].replace("\\\n", "").strip()
+        yield Field(match["name"], value, Location(source, match.start(group)))
+        position = match.end()
+
+
+def _without_comment(value: str, name: str) -> str:
+    return value if name == "summary" else value.partition(";")[0].strip()
+
+
+def _add_dependency(project: Project, field: Field, own: Version) -> None:
+    """Record `[*] name [constraint]`. A dependency with alternatives has no single constraint."""
+    text = _without_comment(field.value, field.name)
+    match = re.match(r"\*?\s*([\w+.-]+)\s*([=<>~^(\[][^?|\n]*?)?\s*(?:$|[?\n]|\s[a-z])", text)
+    if match is None or "|" in text.replace("||", ""):
+        return
+    project.dependencies[match[1]] = match[2] or ""
+    # Without the `*` of a build-time dependency, it is build2's library that is meant.
+    if match[1] != "build2" or not match[2] or not text.startswith("*"):
+        return
+    try:
+        constraint = parse_constraint(match[2], own)
+    except UserError as error:
+        raise error.locate(field.at) from None
+    if not constraint.admits(parse_version(BUILD2_VERSION)):
+        message = f"the project needs build2 {constraint.text}"
+        raise UserError(message, field.at, [f"this is the language of build2 {BUILD2_VERSION}"])
+    least = constraint.least
+    is_recent = least is not None and least.order >= parse_version(_FIRST_WITH_SYNTAX_2).order
+    project.script_syntax = "2" if is_recent else "1"
+
+
+def _with_snapshot(version: Version, directory: str) -> Version:
+    """Replace the `z` of a version with the date and the id of the commit, if git has one."""
+    import subprocess
+    import time
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", directory, *arguments]
+        try:
+            result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+        except OSError as error:
+            raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
+        return result.stdout.decode(errors="replace")
+
+    if not any(os.path.exists(f"{path}.git") for path in upwards(directory)):
+        return version
+    head = git("log", "-1", "--no-show-signature", "--format=%ct %H").split()
+    if not head:
+        return version._replace(snapshot=19700101000000)
+    is_clean = not git("status", "--porcelain")
+    date = time.strftime("%Y%m%d%H%M%S", time.gmtime(int(head[0]) + (not is_clean)))
+    return version._replace(snapshot=int(date), snapshot_id=head[1][:12] if is_clean else "")

@@ -1,0 +1,85 @@
+"""Giving each target a rule, which is what puts it and its edges into the graph."""
+
+from collections.abc import Container, Iterable
+from itertools import pairwise
+
+from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
+
+from ..model.targets import Target
+from ..model.workspace import Workspace
+from .rules import AliasRule, DirectoryRule, MemberRule, Need, Rule, SourceRule
+
+_MEMBER = MemberRule()
+_FALLBACKS = (AliasRule(), DirectoryRule(), SourceRule())
+
+
+def match(target: Target, at: Location | None = None) -> Rule:
+    """Give one target its rule, its path and its edges. `at` is the line that asked for it."""
+    if target.rule is None:
+        try:
+            target.rule = rule = _choose(target)
+            needs = rule.prepare(target)
+        except UserError as error:
+            target.rule = None
+            raise error.locate(at or target.at) from None
+        graph = target.workspace.graph
+        graph.add_node(target)
+        graph.add_edges_from((target, need.target, {"at": need.at}) for need in needs)
+    return target.rule
+
+
+def match_all(
+    workspace: Workspace, goals: Iterable[Target], known: Container[object] = ()
+) -> list[Target]:
+    """Match the goals and all that they need. Return those, each after what it needs.
+
+    A post hoc prerequisite is not needed by its target, but joins the goals. Targets that are
+    `known` from an earlier call are left out, with what they need.
+    """
+    import networkx
+
+    graph = workspace.graph
+    roots = list(goals)
+    order: dict[Target, int] = {}
+    entered: set[Target] = set()
+    for root in roots:
+        pending: list[Need | Target] = [Need(root, None)]
+        while pending:
+            if isinstance(item := pending.pop(), Target):
+                order[item] = len(order)
+            elif (target := item.target) not in entered and target not in known:
+                entered.add(target)
+                match(target, item.at)
+                roots += (
+                    workspace.search(p) for p in target.included() if p.inclusion == "posthoc"
+                )
+                needs = [Need(needed, edge["at"]) for needed, edge in graph.adj[target].items()]
+                pending += [target, *reversed(needs)]
+
+    for target, position in order.items():
+        if any(order.get(needed, -1) >= position for needed in graph.adj[target]):
+            raise _cycle([edge[0] for edge in networkx.find_cycle(graph, target)])
+    return list(order)
+
+
+def _choose(target: Target) -> Rule:
+    if _MEMBER.matches(target):
+        return _MEMBER
+    if "update" in target.recipes or target.workspace.has_pattern_rules:
+        from .recipes import recipe_rule
+
+        if rule := recipe_rule(target):
+            return rule
+    hint = target.rule_hint or (target.group and target.group.rule_hint)
+    rules = [r for r in target.project.rules if not hint or f"{r.name}.".startswith(f"{hint}.")]
+    return next(rule for rule in (*rules, *_FALLBACKS) if rule.matches(target))
+
+
+def _cycle(targets: list[Target]) -> UserError:
+    loop = [*targets, targets[0]]
+    edges = targets[0].workspace.graph.edges
+    error = UserError("dependency cycle: " + " -> ".join(target.name for target in loop))
+    for target, needed in pairwise(loop):
+        error.note(f"{target.name} needs {needed.name}", edges[target, needed]["at"])
+    return error.locate(edges[loop[-2], loop[-1]]["at"])

@@ -1,0 +1,85 @@
+"""Turning the graph of targets into build steps."""
+
+import contextlib
+from collections.abc import Iterable
+
+from buildscript.source.diagnostics import UserError
+
+from ..model.steps import BuildStep, Step
+from ..model.targets import Target
+from ..model.workspace import Workspace
+from .matching import match_all
+
+
+class Planner:
+    """Collects the steps that bring targets up to date, each after those that it waits for."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.steps: list[Step] = []
+        #: Steps that nothing is known to need, in case a running step finds that it does.
+        self.spares: list[Step] = []
+        #: For each target, the step that is done once the target is up to date, if it takes any.
+        self._last_step: dict[Target, str | None] = {}
+        self._makers: dict[str, BuildStep] = {}
+        self._names: set[str] = set()
+
+    def unique_name(self, name: str) -> str:
+        unique, number = name, 1
+        while unique in self._names:
+            number += 1
+            unique = f"{name} ({number})"
+        self._names.add(unique)
+        return unique
+
+    def update(self, targets: Iterable[Target]) -> tuple[str, ...]:
+        """Plan what is not planned yet, and return the steps to wait for."""
+        targets = list(targets)
+        for target in match_all(self.workspace, targets, known=self._last_step):
+            self._last_step[target] = self._plan(target)
+        return self._steps_of(targets)
+
+    def finish(self) -> None:
+        """Tell the steps that discover their inputs which files can be generated."""
+        if not any(isinstance(step, BuildStep) and step.discovers for step in self.steps):
+            return
+        planned, self.steps = self.steps, self.spares
+        for target in self.workspace.targets():
+            if target not in self._last_step and _is_generated(target):
+                with contextlib.suppress(UserError):  # Not this run's concern, unless it is needed.
+                    self.update([target])
+        self.steps = planned
+        generated = frozenset(self._makers)
+        for step in (*self.steps, *self.spares):
+            if isinstance(step, BuildStep):
+                step.generated = generated
+
+    def _steps_of(self, targets: Iterable[Target]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(filter(None, map(self._last_step.get, targets))))
+
+    def _plan(self, target: Target) -> str | None:
+        assert target.rule is not None
+        after = self._steps_of(self.workspace.graph.adj[target])
+        try:
+            step: Step | None = target.rule.step(target)
+        except UserError as error:
+            raise error.locate(target.at) from None
+        if step is None and len(after) <= 1:
+            return after[0] if after else None
+
+        step = step or Step("")
+        step.name, step.after = self.unique_name(f"{target.name} (update)"), after
+        if isinstance(step, BuildStep):
+            step.root = target.project.outermost.out_root
+            for path in step.outputs:
+                if (other := self._makers.setdefault(path, step)) is not step:
+                    clash = UserError(f"two targets are made as {path}", step.at)
+                    raise clash.note("the other is declared here", other.at)
+        self.steps.append(step)
+        return step.name
+
+
+def _is_generated(target: Target) -> bool:
+    return target.type.is_a("file", "group") and (
+        "update" in target.recipes or any(p.name.type.is_a("in") for p in target.prerequisites)
+    )

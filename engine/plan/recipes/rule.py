@@ -1,0 +1,31 @@
+"""The rule of targets that have a recipe, their own or that of a pattern rule."""
+
+from ...model.steps import BuildStep
+from ...model.targets import Target
+from ..rules import Need, Rule, prerequisites
+
+
+class RecipeRule(Rule):
+    def matches(self, target: Target) -> bool:
+        return "update" in target.recipes
+
+    def prepare(self, target: Target) -> list[Need]:
+        needs = super().prepare(target)
+        return needs + [need for member in target.members for need in prerequisites(member)]
+
+    def step(self, target: Target) -> BuildStep:
+        from .steps import UpdateRecipe
+
+        return UpdateRecipe(target, target.recipes["update"])
+
+
+_RULE = RecipeRule()
+
+
+def recipe_rule(target: Target) -> Rule | None:
+    """Return the rule if the target has a recipe for update, or a pattern rule gives it one."""
+    if not _RULE.matches(target):
+        from .pattern_rules import apply_pattern_rule
+
+        apply_pattern_rule(target)
+    return _RULE if _RULE.matches(target) else None

@@ -1,0 +1,109 @@
+"""A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from buildscript.builtins.cleanups import Cleanups
+from buildscript.process.deadlines import Deadline, earliest
+from buildscript.process.processes import Processes
+from buildscript.process.spools import Spool
+from buildscript.shell.flavors import RECIPE
+from buildscript.shell.shell import Exit, Shell
+from buildscript.shell.tree import Body, CommandLine, Directive
+from buildscript.source.diagnostics import UserError
+from buildscript.syntax.tree import Word
+from buildscript.values.context import Context
+from buildscript.values.names import Name, Names, texts
+from buildscript.values.types import DIR_PATH
+from buildscript.values.value import Value, untyped
+
+from ...load.outlines import depdb_command
+from ...model.targets import Target
+from ..views import BuildfileView
+
+
+class Bindings(NamedTuple):
+    """What a recipe is run for. It runs in `directory`, which is where `b` does."""
+
+    context: Context
+    directory: str
+    targets: Names
+    prerequisites: Names
+
+    @classmethod
+    def of(cls, target: Target, operation: str) -> "Bindings":
+        made = tuple(name for each in (target, *target.members) for name in each.as_names())
+        used = tuple(name for each in _used(target, operation) for name in each.as_names())
+        return cls(BuildfileView(target), target.workspace.directory, made, used)
+
+
+def _used(target: Target, operation: str) -> Iterator[Target]:
+    for prerequisite in target.included(operation):
+        if prerequisite.inclusion not in ("adhoc", "posthoc"):
+            used = target.workspace.search(prerequisite)
+            yield from used.members if used.type.see_through else (used,)
+
+
+class RecipeScope(Shell):
+    """Output without a redirect is collected, to be shown in one piece."""
+
+    def __init__(self, bindings: Bindings) -> None:
+        directory = bindings.directory
+        super().__init__(
+            bindings.context, RECIPE, directory, Cleanups(directory, None), Processes()
+        )
+        self.output = Spool(1 << 20)
+        self.outputs = self.output, self.output
+        self.variables = {">": untyped(bindings.targets), "<": untyped(bindings.prerequisites)}
+        self.outer_deadline: Deadline | None = None
+        #: What the `depdb` lines have come to.
+        self.tracked: list[str] = []
+        #: The paths of the names that `depdb dyndep` has added to `$<` and `$>`.
+        self.dynamic: dict[Name, str] = {}
+
+    def lookup(self, name: str) -> Value | None:
+        if name == "~" and name not in self.variables:
+            import tempfile
+
+            self.variables[name] = DIR_PATH(tempfile.mkdtemp(prefix="bdoit-") + "/")
+        return super().lookup(name)
+
+    def target_path(self, target: Name, out: Name | None) -> str:
+        return self.dynamic.get(target) or super().target_path(target, out)
+
+    def deadline(self) -> Deadline | None:
+        return earliest(self.outer_deadline, self.own_deadline)
+
+    def run_directive(self, directive: Directive) -> None:
+        self.expander.value(directive.value)  # The display has shown it; an error still counts.
+
+    def run_command_line(self, line: CommandLine) -> None:
+        command = depdb_command(line)
+        if command is None:
+            super().run_command_line(line)
+        elif command not in ("clear", "dyndep"):
+            words = [item for item in line.items[2:] if isinstance(item, Word)]
+            if len(words) < len(line.items) - 2:
+                raise UserError(f"depdb {command} takes only values", line.at)
+            names = self.expander.words(words).names
+            self.tracked += map(_variable, texts(names)) if command == "env" else map(str, names)
+
+    def run_to_end(self, body: Body) -> None:
+        with contextlib.suppress(Exit):
+            self.run(body)
+        self.cleanups.run()
+
+    def close(self) -> None:
+        self.output.close()
+        if temporary := self.variables.get("~"):
+            from buildscript.files.removal import remove_tree
+
+            remove_tree(temporary.data[:-1])
+
+
+def _variable(name: str) -> str:
+    if not name or "=" in name:
+        raise UserError(f"invalid name of an environment variable: '{name}'")
+    return f"{name}={os.environ.get(name)!r}"

@@ -1,0 +1,220 @@
+"""The steps that update or clean a target with its recipe."""
+
+import contextlib
+import os
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+
+from buildscript.builtins import find_builtin
+from buildscript.process.spawning import find_program
+from buildscript.shell.failures import Failed
+from buildscript.shell.shell import Exit
+from buildscript.shell.tree import Assignment, Directive
+from buildscript.source.diagnostics import UserError
+from buildscript.syntax.tree import Call, Lookup, walk
+from buildscript.values.names import Name
+from buildscript.values.targets import identify, join_extension
+
+from ...load.outlines import (
+    body_of,
+    check_computed_names,
+    check_preamble,
+    depdb_command,
+    is_probed,
+    preamble_length,
+)
+from ...model.steps import BuildStep, Given, Kind, Result, Step, failed, failure_of
+from ...model.targets import Recipe, Target, relative
+from .scope import Bindings, RecipeScope
+
+_PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
+
+
+class _RunsRecipe(Step):
+    recipe: Recipe
+    bindings: Bindings
+    operation: str
+    #: The name of its target.
+    subject: str
+
+    @cached_property
+    def title(self) -> str:  # type: ignore[override]
+        """The `diag` line, as far as it can be had without running a command."""
+        scope = RecipeScope(self.bindings)
+        with contextlib.closing(scope), contextlib.suppress(UserError):
+            body = body_of(self.recipe)
+            for position, statement in enumerate(body):
+                if isinstance(statement, Directive):
+                    scope.run(s for s in body[:position] if isinstance(s, Assignment))
+                    names = scope.expander.value(statement.value).names
+                    shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)
+                    return " ".join(map(self._spelled, shown))
+        programs = (p for p in self.recipe.outline.programs if p not in _PSEUDO_BUILTINS)
+        verb = self.recipe.diag or next((p for p in programs if p[0] != "$"), self.operation)
+        return f"{os.path.basename(verb.removeprefix('^'))} {self.subject}"
+
+    def _spelled(self, name: Name) -> str:
+        if not name.type:
+            return name.text
+        context, directory = (
+            self.bindings.context,
+            relative(name.directory, self.bindings.directory),
+        )
+        kind, _, stem, extension = identify(name, context.target_types())
+        if extension in ("", context.default_extension(kind, stem)):
+            name = name._replace(value=join_extension(stem, None))
+        return str(name._replace(directory=directory if name.value else directory or "./"))
+
+    def conduct(self, given: Given, work: Callable[[RecipeScope], Result]) -> Result:
+        scope = RecipeScope(self.bindings)
+        scope.verbosity, scope.halt = given.verbosity, given.halt
+        with contextlib.closing(scope):
+            try:
+                result = work(scope)
+                scope.processes.hold()  # A build tool's daemon lives on, and is no test's leak.
+            except (Failed, UserError, OSError, RecursionError) as error:
+                scope.processes.end(patiently=False)
+                result = failed(failure_of(error, self.at))
+            except BaseException:
+                scope.processes.end(patiently=False)
+                raise
+            return result._replace(output=scope.output.text(), commands=tuple(scope.log))
+
+
+class UpdateRecipe(BuildStep, _RunsRecipe):
+    operation = "update"
+
+    def __init__(self, target: Target, recipe: Recipe) -> None:
+        outputs = tuple(made.path for made in (target, *target.members) if made.path)
+        super().__init__("", tuple(dict.fromkeys(_inputs(target))), outputs, recipe.at)
+        del self.title
+        self.recipe, self.subject = recipe, target.name
+        self.bindings = Bindings.of(target, "update")
+        self._found_programs = target.workspace.programs
+        self.discovers = "dyndep" in recipe.outline.depdb
+        made = (target, *target.members)
+        #: The outputs that are to be executable, however the recipe made them.
+        self._programs = [each.path for each in made if each.path and each.type.is_a("exe")]
+        self._group = f"{target.directory}{target.stem}" if target.type.is_a("group") else ""
+
+    @property
+    def key(self) -> str:
+        return super().key or (self._group if self.discovers else "")
+
+    def signature(self) -> Mapping[str, str]:
+        outline, bindings = self.recipe.outline, self.bindings
+        signature = {"the recipe": outline.checksum}
+        if "clear" not in outline.depdb:
+            signature["the list of prerequisites"] = _digest(bindings.prerequisites)
+        for name in outline.variables:
+            signature[f"the variable {name}"] = _digest(bindings.context.lookup(name))
+        for program in outline.programs:
+            if program[0] == "$":
+                value = bindings.context.lookup(program[1:])
+                program = value.names[0].value if value and value.names else ""
+            if stamp := _program_stamp(program, bindings.directory, self._found_programs):
+                signature[f"the program {program}"] = stamp
+        if outline.probes or any(c not in ("clear", "dyndep") for c in outline.depdb):
+            signature["what depdb tracks"] = _digest(self._tracked())
+        return signature
+
+    def _tracked(self) -> list[str]:
+        check_preamble(body := body_of(self.recipe))
+        length = preamble_length(body)
+        with contextlib.closing(RecipeScope(self.bindings)) as scope:
+            scope.halt = self.halt
+            with contextlib.suppress(Exit):
+                scope.run(body[:length])
+            for statement in body[length:] if self.recipe.outline.probes else ():
+                for node in filter(is_probed, walk([statement])):
+                    assert isinstance(node, Call | Lookup)
+                    with contextlib.suppress(UserError):
+                        scope.tracked.append(str(scope.expander.expansion(node)))
+                if isinstance(statement, Assignment):
+                    with contextlib.suppress(UserError):
+                        scope.run([statement])
+            return scope.tracked
+
+    def build(self, given: Given) -> Result:
+        check_preamble(body := body_of(self.recipe))
+        if self.outputs and "clear" not in self.recipe.outline.depdb:
+            check_computed_names(body)
+
+        def work(scope: RecipeScope) -> Result:
+            for position, statement in enumerate(body):
+                if depdb_command(statement) == "dyndep":
+                    from .dynamic import run_with_dyndep
+
+                    return run_with_dyndep(self, scope, body, position, given)
+            scope.run_to_end(body)
+            return Result()
+
+        result = self.conduct(given, work)
+        if result.failure is None and not result.needs:
+            for path in (*self.outputs, *result.more_outputs):
+                if not os.path.lexists(path):
+                    error = UserError(f"the recipe did not make {path}", self.at)
+                    return failed(failure_of(error, None))._replace(output=result.output)
+            for path in self._programs:
+                mode = os.stat(path).st_mode
+                os.chmod(path, mode | (mode & 0o444) >> 2)
+        return result
+
+
+class CleanRecipe(_RunsRecipe):
+    kind = Kind.CLEAN
+    operation = "clean"
+
+    def __init__(self, target: Target, recipe: Recipe) -> None:
+        super().__init__(target.name, (), recipe.at)
+        self.recipe, self.subject = recipe, target.name
+        self.bindings = Bindings.of(target, "clean")
+        self._record = target.path and target.path + ".d"
+
+    def perform(self, given: Given) -> Result:
+        # build2 keeps a record beside each target, which recipes written for it expect to remove.
+        stand_in = self._record if self._record and not os.path.lexists(self._record) else None
+        if stand_in and os.path.lexists(stand_in.removesuffix(".d")):
+            with open(stand_in, "x"):
+                pass
+
+        def work(scope: RecipeScope) -> Result:
+            scope.run_to_end(body_of(self.recipe))
+            return Result()
+
+        try:
+            return self.conduct(given, work)
+        finally:
+            if stand_in and os.path.lexists(stand_in):
+                os.unlink(stand_in)
+
+
+def _inputs(target: Target) -> Iterator[str]:
+    """Yield the files of what a target needs, looking through aliases and groups."""
+    adjacent = target.workspace.graph.adj
+    pending, seen = list(adjacent[target]), set()
+    for needed in pending:
+        if needed.path:
+            yield needed.path
+        elif needed not in seen:
+            seen.add(needed)
+            yield from (member.path for member in needed.members if member.path)
+            pending += adjacent[needed]
+
+
+def _digest(value: object) -> str:
+    data = ascii(value).encode()
+    return f"{zlib.crc32(data):08x}{zlib.adler32(data):08x}"
+
+
+def _program_stamp(program: str, directory: str, found: dict[str, str]) -> str:
+    if not program or program in _PSEUDO_BUILTINS or find_builtin(program):
+        return ""
+    try:
+        if program not in found:
+            found[program] = find_program(program.removeprefix("^"), directory, {})
+        status = os.stat(path := found[program])
+    except (OSError, UserError):
+        return ""
+    return f"{path} {status.st_mtime_ns} {status.st_size}"

@@ -1,6 +1,0 @@
-"""Recipes: the scripts between `{{` and `}}` that update, clean or test targets."""
-
-from .reading import read_recipe
-from .rule import recipe_rule
-
-__all__ = ["read_recipe", "recipe_rule"]

@@ -1,0 +1,1 @@
+"""The session, and the operations that it performs."""

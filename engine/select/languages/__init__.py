@@ -1,0 +1,1 @@
+"""Filter expressions, tag globs, and the globs and regexes inside them."""

@@ -1,0 +1,112 @@
+"""What the steps of the test operation share: turning a run into a result, and retrying."""
+
+from collections.abc import Callable
+
+from buildscript.shell.failures import Failed, Failure
+from buildscript.shell.shell import Shell
+from buildscript.source.diagnostics import UserError
+
+from ..model.cases import Case
+from ..model.steps import Given, Kind, Outcome, Result, Step, failed, failure_of
+from .settings import Settings
+
+
+class ScriptStep(Step):
+    """A step that runs commands in a shell."""
+
+    settings: Settings
+
+    def conduct(self, shell: Shell, given: Given, work: Callable[[], Result], kept: bool) -> Result:
+        """Do `work` in `shell`. If it fails, its processes end, and its directory may be `kept`."""
+        shell.verbosity, shell.halt = given.verbosity, given.halt
+        if self.settings.accept and self.marks.xfail is None:
+            shell.corrections = []
+        try:
+            result = work()
+        except (Failed, UserError, OSError, RecursionError) as error:
+            shell.processes.end(patiently=False)
+            failure = failure_of(error, self.at)
+            result = failed(failure._replace(directory=shell.directory) if kept else failure)
+        except BaseException:
+            shell.processes.end(patiently=False)
+            raise
+        if result.leaks and self.settings.fail_leaks and result.failure is None:
+            leaked = UserError("processes were left running", self.at, result.leaks)
+            directory = shell.directory if kept and self.settings.keep else None
+            failure = Failure(leaked.diagnostic, directory=directory)
+            result = failed(failure)._replace(leaks=result.leaks)
+        if shell.log or shell.corrections:
+            corrections = tuple(shell.corrections or ())
+            result = result._replace(commands=tuple(shell.log), corrections=corrections)
+        return result
+
+
+class TestStep(ScriptStep):
+    """A test of any kind, which is tried again and judged as its marks say."""
+
+    __test__ = False  # Not for pytest to collect.
+    kind = Kind.TEST
+    #: How many times the test is run in all.
+    repeat = 1
+
+    def __init__(self, case: Case, after: tuple[str, ...], settings: Settings) -> None:
+        super().__init__(case.name, after, case.at)
+        self.case = case
+        self.marks = case.marks
+        self.settings = settings
+
+    def attempt(self, given: Given) -> Result:
+        raise NotImplementedError
+
+    def perform(self, given: Given) -> Result:
+        result = self.attempt(given)
+        if self.marks.xfail is not None:
+            return self._expected_to_fail(result, self.marks.xfail)
+        retries = self.settings.retries if self.marks.retries is None else self.marks.retries
+        earlier: list[Failure] = []
+        while result.failure is not None and len(earlier) < retries:
+            earlier.append(_without_directory(result.failure))
+            result = self.attempt(given)
+        if not earlier:
+            return result
+        if result.outcome is not Outcome.PASSED:
+            return result._replace(earlier=tuple(earlier))
+        if self.settings.fail_flaky:
+            reason = f"flaky: it passed at try {len(earlier) + 1}"
+            first, *others = earlier
+            return failed(first)._replace(earlier=tuple(others), reason=reason)
+        return result._replace(outcome=Outcome.FLAKY, earlier=tuple(earlier))
+
+    def _expected_to_fail(self, result: Result, reason: str) -> Result:
+        if result.failure is not None:
+            earlier = (_without_directory(result.failure),)
+            return result._replace(
+                outcome=Outcome.XFAILED, failure=None, reason=reason, earlier=earlier
+            )
+        if result.outcome is not Outcome.PASSED:
+            return result
+        error = UserError("the test passed, but is marked to fail", self.at, [f"xfail: {reason}"])
+        return result._replace(outcome=Outcome.FAILED, failure=Failure(error.diagnostic))
+
+
+class Settled(Step):
+    """A test whose outcome is known without running it."""
+
+    kind = Kind.TEST
+    inline = True
+
+    def __init__(self, case: Case, outcome: Outcome, reason: str = "") -> None:
+        super().__init__(case.name, (), case.at)
+        self.case = case
+        self.result = Result(outcome, reason=reason)
+
+    def perform(self, given: Given) -> Result:
+        return self.result
+
+
+def _without_directory(failure: Failure) -> Failure:
+    if failure.directory is not None:
+        from testscript.directories import discard
+
+        discard(failure.directory)
+    return failure._replace(directory=None)

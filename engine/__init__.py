@@ -17,10 +17,10 @@ __all__ = [
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .frontends.api import Event, Finished, Message, Project, Report, Started, Test
-    from .frontends.doit.pipeline import doit_tasks
+    from .frontends.doit.loading import doit_tasks
     from .frontends.embedding import Error
 else:
-    _HOMES = {"Error": ".frontends.embedding", "doit_tasks": ".frontends.doit.pipeline"}
+    _HOMES = {"Error": ".frontends.embedding", "doit_tasks": ".frontends.doit.loading"}
 
     def __getattr__(name):
         if name not in __all__:

@@ -1,6 +1,5 @@
-"""The package as others get it, and the rules that hold its parts apart."""
+"""The package as others get it."""
 
-import ast
 import importlib
 import json
 import shutil
@@ -78,26 +77,6 @@ def test_every_package_is_listed():
 def module_name(path):
     top, *rest = path.relative_to(ROOT).with_suffix("").parts
     return ".".join(["bdoit" if top == "engine" else top, *rest])
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.partition(".")[0]
-
-
-def test_the_layers_import_only_downwards():
-    forbidden = {
-        "buildscript": {"testscript", "engine", "bdoit", "doit", "networkx"},
-        "testscript": {"engine", "bdoit", "doit", "networkx"},
-        "engine": {"engine", "bdoit", "doit"},
-    }
-    for path in MODULES:
-        parts = path.relative_to(ROOT).parts
-        allowed = {"doit"} if parts[:2] == ("engine", "schedule") else set()
-        assert forbidden[parts[0]].intersection(imports(path)) <= allowed, path
 
 
 def grammars():

@@ -13,7 +13,7 @@ from queue import SimpleQueue
 _BATCH = 16
 
 
-class Undertaker:
+class BackgroundRemover:
     """For a process that will not fork, and that runs one test at a time."""
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import Assignment, Description, Directive, Keyword, Line, Operator
 from buildscript.source.diagnostics import NESTING_LIMIT, UserError, Warn, suggestion, too_deep
 from buildscript.source.locations import Location, Source
-from buildscript.source.reading import SIZE_LIMIT, read_source
+from buildscript.source.reading import SIZE_LIMIT
 from buildscript.values.context import Context, InnerContext
 from buildscript.values.names import texts
 from buildscript.values.value import Value
@@ -137,7 +137,7 @@ class Directives:
             raise UserError(f"include cycle: {' -> '.join(cycle)}", at)
         if len(chain) > NESTING_LIMIT:
             raise UserError(f"more than {NESTING_LIMIT} levels of inclusion", at)
-        source = read_source(path, self._warn, at)
+        source = self._levels[0].system.read(path, self._warn, at)
         # Files that each include the next twice are small, and would take for ever.
         self._size += len(source.text) + 4096
         if self._size > SIZE_LIMIT:

@@ -8,12 +8,12 @@ from buildscript.process.processes import Worker
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 
-from .background_removal import Undertaker
+from .background_removal import BackgroundRemover
 
 #: The file that marks a directory as ours. It also hides the directory from name patterns.
 MARKER = ".buildignore"
 
-_undertaker = Undertaker()
+_remover = BackgroundRemover()
 
 
 def is_ours(path: str) -> bool:
@@ -49,7 +49,7 @@ def remove_empty(directory: str, at: Location | None, marked: bool = False) -> N
     try:
         if marked and os.listdir(directory) == [MARKER]:
             os.unlink(directory + MARKER)
-        (_undertaker.rmdir if Worker.current else os.rmdir)(directory)
+        (_remover.rmdir if Worker.current else os.rmdir)(directory)
     except FileNotFoundError:
         pass
     except OSError as error:

@@ -1,7 +1,6 @@
 """The builtins that tell the time and wait for it to pass."""
 
 import re
-import sys
 import time
 
 from ..source.diagnostics import UserError
@@ -19,7 +18,6 @@ def date(call: Call, options: Options, operands: list[str]) -> None:
     if not format.startswith("+"):
         raise UserError("date format argument must start with '+'")
     refuse_extra(operands)
-    sys.audit("bdoit.chance")  # What depends on this cannot be remembered.
     seconds, nanoseconds = divmod(time.time_ns(), 10**9)
     now = time.gmtime(seconds) if "utc" in options else time.localtime(seconds)
 

@@ -1,18 +1,17 @@
 """The `sed` builtin, which knows the `s` command."""
 
-import os
-import stat
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..files.paths import bare
+from ..files.writing import replace_file
 from ..patterns.regexes import InvalidRegex, Regex, compile_regex, replace
 from ..process.deadlines import Preemptible, Timer
 from ..process.spools import blocks_of_lines
 from ..source.diagnostics import UserError
 from .call import Call
-from .operands import read_chunks, refuse_extra, resolve, write_all
+from .operands import read_chunks, refuse_extra, resolve
 from .registry import Attempt, Options, builtin, encode
 
 
@@ -42,7 +41,8 @@ def sed(call: Call, options: Options, operands: list[str]) -> None:
     elif path is None:
         raise UserError("-i|--in-place option specified while reading from stdin")
     else:
-        _rewrite(call, path, output)
+        with Attempt(f"unable to edit '{path}'"):
+            replace_file(path, output)
 
 
 @lru_cache(maxsize=256)
@@ -92,23 +92,3 @@ def _batches_of_lines(chunks: Iterable[bytes]) -> Iterator[list[str]]:
     for block, is_last in blocks_of_lines(chunks):
         if block or not is_last:
             yield block.decode(errors="surrogateescape").split("\n")
-
-
-def _rewrite(call: Call, path: str, output: Iterable[bytes]) -> None:
-    """Replace a file in one step, so that a failure or a timeout leaves it as it was."""
-    from tempfile import mkstemp
-
-    with Attempt("unable to obtain temporary file"):
-        mode = stat.S_IMODE(os.stat(path).st_mode)
-        descriptor, temporary = mkstemp(prefix=".sed-", dir=os.path.dirname(path))
-    with Attempt(f"unable to edit '{path}'"):
-        try:
-            for chunk in output:
-                write_all(call, descriptor, chunk)
-            os.chmod(descriptor, mode)
-            os.replace(temporary, path)
-        except BaseException:
-            os.unlink(temporary)
-            raise
-        finally:
-            os.close(descriptor)

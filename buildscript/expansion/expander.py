@@ -2,8 +2,10 @@
 
 import operator
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from .. import functions
 from ..source.diagnostics import UserError, suggestion
 from ..syntax.tree import (
     Attribute,
@@ -28,6 +30,7 @@ from ..syntax.tree import (
 )
 from ..values.context import Context
 from ..values.names import Name, Names, Patterns, pairs, show
+from ..values.type_names import type_named
 from ..values.types import (
     BOOL,
     DIR_PATH,
@@ -38,7 +41,6 @@ from ..values.types import (
     STRING,
     TYPES,
     join_paths,
-    type_named,
 )
 from ..values.value import NULL, Value, ValueType, untyped
 from .name_groups import generate
@@ -155,7 +157,8 @@ class Expander:
                     return self._inner().expression(part.expressions[0])
                 case Call():
                     arguments = list(map(self._inner().expression, part.arguments))
-                    return self.context.call_function(part.name, arguments)
+                    call = partial(functions.call, part.name, arguments, self.context)
+                    return self.context.guard_call(part.name, call)
                 case Lookup():
                     return self._lookup(self.expansion(part.name)) or NULL
                 case Subscript():

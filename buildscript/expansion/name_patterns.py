@@ -51,7 +51,9 @@ def search(entries: list[tuple[bool, str]], prefix: Name, context: Context) -> l
                 f"but '{globs[0][1].text}' and '{glob.text}' differ in that"
             )
         if included:
-            for path in wildcards.search(glob.text, start, hidden=False, ignore_marked=True):
+            for path in wildcards.search(
+                glob.text, start, hidden=False, ignore_marked=True, system=context.system
+            ):
                 if glob.admits(path):
                     found.setdefault(path, glob)
         else:

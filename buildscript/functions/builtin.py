@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 from functools import partial
 
 from ..values.context import Context
@@ -73,15 +72,16 @@ def quote(value: Value, escape: bool = False) -> str:
 
 
 @function("builtin.getenv", STRING, pure=False)
-def getenv(variable: str) -> Value:
+def getenv(variable: str, *, context: Context) -> Value:
     """The value of an environment variable; null if it is not set."""
-    return words(os.environ[variable]) if variable in os.environ else NULL
+    value = context.system.getenv(variable)
+    return NULL if value is None else words(value)
 
 
 @function("builtin.generate_uuid", returns=STRING, pure=False)
-def generate_uuid() -> str:
+def generate_uuid(*, context: Context) -> str:
     """A random UUID."""
-    sys.audit("bdoit.chance")  # What depends on this cannot be remembered.
+    context.system.mark_unrepeatable()
     from uuid import uuid4
 
     return str(uuid4())

@@ -1,10 +1,10 @@
 """The `filesystem` family. A relative path starts where the command was started."""
 
-import os
 from functools import partial
 
 from ..patterns import wildcards
 from ..source.diagnostics import UserError
+from ..values.context import Context
 from ..values.types import BOOL, DIR_PATH, PATH
 from ..values.value import Value, words
 from . import registry
@@ -13,20 +13,20 @@ function = partial(registry.function, pure=False, unqualified="always")
 
 
 @function("filesystem.file_exists", PATH, returns=BOOL)
-def file_exists(path: str) -> bool:
+def file_exists(path: str, *, context: Context) -> bool:
     """Whether the path leads to a regular file."""
-    return os.path.isfile(PATH.text(path))
+    return context.system.is_file(PATH.text(path))
 
 
 @function("filesystem.directory_exists", PATH, returns=BOOL)
-def directory_exists(path: str) -> bool:
+def directory_exists(path: str, *, context: Context) -> bool:
     """Whether the path leads to a directory."""
-    return os.path.isdir(path)
+    return context.system.is_directory(path)
 
 
 @function("filesystem.path_search", PATH, DIR_PATH)
-def path_search(pattern: str, start: str = "") -> Value:
+def path_search(pattern: str, start: str = "", *, context: Context) -> Value:
     """The paths that match a wildcard pattern. A relative one needs an absolute `start`."""
     if not pattern.startswith("/") and not start.startswith("/"):
         raise UserError(f"the relative pattern '{pattern}' needs an absolute start directory")
-    return words(*wildcards.search(pattern, start))
+    return words(*wildcards.search(pattern, start, system=context.system))

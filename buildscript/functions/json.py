@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 from ..source.diagnostics import UserError
-from ..source.reading import read_source
 from ..values import json_text
+from ..values.context import Context
 from ..values.json_text import Dialect, Json, Kind
 from ..values.json_values import JSON, parts, unwrap
 from ..values.types import BOOL, PATH, STRING, UINT64
@@ -82,9 +82,10 @@ def array_find_index(array: Json, element: Json) -> int:
 
 
 @function("json.load", PATH, _DIALECT, returns=JSON, pure=False, unqualified="never")
-def load(path: str, flags: Sequence[str] = ()) -> Json:
+def load(path: str, flags: Sequence[str] = (), *, context: Context) -> Json:
     """The value in a file, read as JSON unless a flag names another dialect."""
-    return json_text.parse(read_source(path, lambda _: None).text, _dialect(flags), path)
+    source = context.system.read(path, lambda warning: None)
+    return json_text.parse(source.text, _dialect(flags), path)
 
 
 @function("json.parse", STRING, _DIALECT, returns=JSON, unqualified="never")

@@ -4,6 +4,7 @@ import os
 import re
 
 from ..source.diagnostics import UserError
+from ..values.context import Context
 from ..values.types import BOOL, INT64, PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64, UINT64S
 from ..values.value import Value
 from .registry import function, only, or_null
@@ -77,8 +78,7 @@ def recall(program: Value) -> str:
 
 
 @function("process_path.effect", only(PROCESS_PATH), returns=PATH)
-def effect(program: Value) -> str:
+def effect(program: Value, *, context: Context) -> str:
     """The absolute path of the program."""
-    from shutil import which
-
-    return os.path.abspath(which(program.data) or program.data) if program.data else ""
+    name: str = program.data
+    return name and os.path.abspath(context.system.program(name) or name)

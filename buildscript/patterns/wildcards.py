@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from ..files.system import SYSTEM, System
 from ..source.diagnostics import UserError
 
 IGNORE_MARKER = ".buildignore"
@@ -59,6 +60,7 @@ def search(
     hidden: bool = True,
     follow_links: bool = True,
     ignore_marked: bool = False,
+    system: System = SYSTEM,
 ) -> Iterator[str]:
     """Yield what exists and matches, sorted, with a directory after its contents.
 
@@ -66,7 +68,8 @@ def search(
     the empty path. Without `hidden`, only a component that starts with a dot matches a name that
     does. `ignore_marked` keeps wildcards out of directories that hold a `.buildignore`.
     """
-    tree = _Tree("" if pattern.startswith("/") else start, hidden, follow_links, ignore_marked)
+    root = "" if pattern.startswith("/") else start
+    tree = _Tree(system, root, hidden, follow_links, ignore_marked)
     found = {"/" if pattern.startswith("/") else ""}
     components = _components(pattern)
     for count, component in enumerate(components, 1):
@@ -83,6 +86,7 @@ def search(
 class _Tree(NamedTuple):
     """The part of the filesystem that a search may see. Paths are relative to `root`."""
 
+    system: System
     root: str
     hidden: bool
     follow_links: bool
@@ -92,62 +96,60 @@ class _Tree(NamedTuple):
         full = (self.root + path).rstrip("/")
         if not self.follow_links and os.path.islink(full):
             return not path.endswith("/")
-        if os.path.isdir(full):
+        if self.system.is_directory(full):
             return path.endswith("/") and self._admits(path)
-        return os.path.exists(full) and not path.endswith("/")
+        return self.system.exists(full) and not path.endswith("/")
 
     def matches(self, base: str, component: str, slash: str) -> Iterator[str]:
         """Yield the files, or with `slash` the directories, that one component matches."""
         if slash and "***" in component:
             if not self._admits(base):
                 return
-            if match_name(component, _leaf(self.root + base)) and os.path.isdir(self.root + base):
+            full = self.root + base
+            if match_name(component, _leaf(full)) and self.system.is_directory(full):
                 yield base
         hidden = self.hidden or component.startswith(".")
         walk = self._walk if "**" in component else self._list
-        for path in walk(base, hidden):
+        for path in walk(base, "" if slash else component, hidden):
             if path.endswith("/") == bool(slash) and match_name(component, _leaf(path)):
                 yield path
 
-    def _walk(self, base: str, hidden: bool) -> Iterator[str]:
+    def _walk(self, base: str, files: str, hidden: bool) -> Iterator[str]:
         pending: list[tuple[str, frozenset[tuple[int, int]]]] = [(base, frozenset())]
         seen, looped = set(), False
         while pending:
             directory, ancestors = pending.pop()
-            try:
-                status = os.stat(self.root + directory)
-            except OSError:
+            if not self.system.is_directory(self.root + directory):
                 continue
+            status = os.stat(self.root + directory)
             identity = status.st_dev, status.st_ino
             # Where links form loops the routes to a directory multiply, so one has to do.
             looped = looped or identity in ancestors
             if looped and identity in seen:
                 continue
             seen.add(identity)
-            for path in self._list(directory, hidden):
+            for path in self._list(directory, files, hidden):
                 yield path
                 if path.endswith("/"):
                     pending.append((path, ancestors | {identity}))
 
-    def _list(self, directory: str, hidden: bool) -> Iterator[str]:
+    def _list(self, directory: str, files: str, hidden: bool) -> Iterator[str]:
         try:
-            with os.scandir(self.root + directory) as entries:
-                visible = [entry for entry in entries if hidden or entry.name[0] != "."]
-        except (FileNotFoundError, NotADirectoryError):
-            return
+            entries = self.system.listing(self.root + directory, files, hidden)
         except OSError as error:
             raise UserError(f"cannot search {self.root}{directory}: {error.strerror}") from None
-        for entry in sorted(visible, key=lambda entry: entry.name, reverse=True):
-            path = directory + entry.name
-            if self.follow_links and entry.is_symlink() and not os.path.exists(entry.path):
+        for name, kind, is_link in reversed(entries):
+            path = directory + name
+            if self.follow_links and kind == "dangling":
                 continue
-            if not entry.is_dir(follow_symlinks=self.follow_links):
+            if kind != "directory" or (is_link and not self.follow_links):
                 yield path
             elif self._admits(path + "/"):
                 yield path + "/"
 
     def _admits(self, directory: str) -> bool:
-        return not (self.ignore_marked and os.path.exists(self.root + directory + IGNORE_MARKER))
+        marker = self.root + directory + IGNORE_MARKER
+        return not (self.ignore_marked and self.system.exists(marker))
 
 
 def _after_bracket(text: str) -> str:

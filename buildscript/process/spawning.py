@@ -77,7 +77,6 @@ def spawn(
     encoded = [os.fsencode(argument) for argument in arguments]
     if any(b"\0" in argument for argument in encoded):
         raise UserError(f"cannot run {arguments[0]}: an argument holds a NUL character")
-    sys.audit("os.posix_spawn", path, arguments, None)
     actions, pid = _Opaque(), ctypes.c_int()
     _libc.posix_spawn_file_actions_init(actions)
     try:

@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import IO
+from typing import IO, NamedTuple
 
-from ..shell.failures import Excerpt
 from ..source.diagnostics import UserError
 
 CHUNK = 1 << 16
@@ -15,6 +14,17 @@ LIMIT = 1 << 30
 
 _IN_MEMORY = 1 << 20
 _LONGEST_LINE = 1 << 24
+
+
+class Excerpt(NamedTuple):
+    """Output, or as much of it as is worth showing: `data` is its start, and `size` the whole."""
+
+    data: bytes = b""
+    size: int = 0
+
+    @property
+    def is_cut(self) -> bool:
+        return self.size > len(self.data)
 
 
 class Spool:

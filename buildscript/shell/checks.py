@@ -7,11 +7,11 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from ..process.deadlines import Preemptible, Timer
-from ..process.spools import CHUNK, LIMIT, SHOWN, Spool
+from ..process.spools import CHUNK, LIMIT, SHOWN, Excerpt, Spool
 from ..source.diagnostics import UserError
 from ..source.reading import SIZE_LIMIT
 from .commands import Stream
-from .failures import Excerpt, Mismatch
+from .failures import Mismatch
 from .tree import Flow
 
 if TYPE_CHECKING:

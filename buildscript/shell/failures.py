@@ -3,22 +3,13 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..process.spools import Excerpt
 from ..source.diagnostics import Diagnostic
+from ..source.digests import digest
 from ..source.locations import Location, Source
 from .flavors import Flavor
 
 STREAM_NAMES = ("stdin", "stdout", "stderr")
-
-
-class Excerpt(NamedTuple):
-    """Output, or as much of it as is worth showing: `data` is its start, and `size` the whole."""
-
-    data: bytes = b""
-    size: int = 0
-
-    @property
-    def is_cut(self) -> bool:
-        return self.size > len(self.data)
 
 
 class Mismatch(NamedTuple):
@@ -51,7 +42,7 @@ class Correction(NamedTuple):
     at: Location
     flavor: Flavor
     file: str | None
-    fingerprint: bytes = b""
+    fingerprint: str = ""
     expected: bytes = b""
     actual: bytes = b""
     shared: bool = False
@@ -59,10 +50,8 @@ class Correction(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def fingerprint(source: Source) -> bytes:
-    from hashlib import blake2b
-
-    return blake2b(source.text.encode(errors="surrogateescape"), digest_size=16).digest()
+def fingerprint(source: Source) -> str:
+    return digest(source.text)
 
 
 class Failure(NamedTuple):

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ..patterns.regexes import InvalidRegex, Regex, compile_regex
 from ..process.deadlines import Deadline, Expired, Timer
 from ..source.diagnostics import UserError
+from ..source.digests import digest_bytes
 from ..source.locations import Location
 
 SYNTAX_CHARACTERS = ".()|*+?{}\\0123456789,=!"
@@ -255,7 +256,7 @@ class _Alphabet:
         matched = [pattern for pattern in self.regexes if pattern.matches(line, self.timer)]
         if line in self.literals:
             matched.append(self.literals[line])
-        key = _digest(line) if self.by_text else tuple(matched)
+        key = digest_bytes(line) if self.by_text else tuple(matched)
         if (code := self.codes.get(key)) is None:
             if len(self.codes) == _MOST_CODES:
                 raise UserError(f"this regex cannot tell more than {_MOST_CODES} lines apart")
@@ -292,12 +293,6 @@ def _line_after(at: Location, count: int) -> Location:
     for _ in range(count):
         offset = text.find("\n", offset, len(text) - 1) + 1 or offset
     return Location(at.source, offset)
-
-
-def _digest(line: bytes) -> bytes:
-    from hashlib import blake2b
-
-    return blake2b(line, digest_size=16).digest()
 
 
 def _encode(text: str) -> bytes:

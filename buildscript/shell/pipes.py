@@ -10,12 +10,12 @@ from ..builtins.call import Call
 from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from ..process.jobs import Job, Sink, null_device
 from ..process.processes import signal_name
-from ..process.spools import Spool, file_holding
+from ..process.spools import Excerpt, Spool, file_holding
 from ..source.diagnostics import UserError
 from ..source.reading import SIZE_LIMIT
 from .checks import Check, literal_text
 from .commands import Command
-from .failures import STREAM_NAMES, Correction, Excerpt, Failed, Failure, Mismatch, fingerprint
+from .failures import STREAM_NAMES, Correction, Failed, Failure, Mismatch, fingerprint
 from .spelling import spell
 from .tree import Flow
 

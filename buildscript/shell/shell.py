@@ -1,7 +1,7 @@
 """The interpreter of scripts: assignments, flow control and command expressions."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NoReturn
 
 from ..builtins.cleanups import Cleanups
@@ -102,10 +102,10 @@ class Shell(InnerContext):
             {**self.inherited_exports, **self.exports} if self.exports else self.inherited_exports
         )
 
-    def call_function(self, name: str, arguments: list[Value]) -> Value:
+    def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
         try:
             with Preemptible(deadline := self.deadline(), self.halt):
-                return super().call_function(name, arguments)
+                return call()
         except Expired:
             assert deadline is not None
             raise Exit if deadline.success else _TimedOut(f"${name}()", deadline) from None

@@ -7,7 +7,6 @@ They carry a digest of the grammar; if it does not match, they are built in memo
 import json
 import os
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from types import SimpleNamespace
@@ -16,6 +15,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from ply import lex, yacc
 
 from ..source.diagnostics import UserError
+from ..source.digests import digest
 from ..source.locations import Location, Source
 
 Token = Any
@@ -132,13 +132,13 @@ def tables_path(grammar: type[Grammar[Any]]) -> str:
     return f"{os.path.splitext(sys.modules[grammar.__module__].__file__ or '')[0]}.tables.json"
 
 
-def digest(grammar: type[Grammar[Any]]) -> int:
+def _rules_digest(grammar: type[Grammar[Any]]) -> str:
     rules = [
         (name, (getattr(grammar, name).__doc__ or "").split())
         for name in dir(grammar)
         if name.startswith("p_")
     ]
-    return zlib.crc32(repr((grammar.start, grammar.precedence, rules)).encode())
+    return digest(grammar.start, grammar.precedence, rules)
 
 
 def build_tables(grammar: type[Grammar[Any]]) -> dict[str, Any]:
@@ -159,7 +159,7 @@ def build_tables(grammar: type[Grammar[Any]]) -> dict[str, Any]:
         raise yacc.GrammarError(f"conflicts: {table.sr_conflicts + table.rr_conflicts}")
     states = range(len(table.lr_action))
     return {
-        "digest": digest(grammar),
+        "digest": _rules_digest(grammar),
         "productions": [[p.name, p.len, p.func] for p in table.lr_productions],
         "action": [dict(sorted(table.lr_action[state].items())) for state in states],
         "goto": [dict(sorted(table.lr_goto[state].items())) for state in states],
@@ -178,6 +178,6 @@ def _tables(grammar: type[Grammar[Any]]) -> dict[str, Any]:
     except (OSError, ValueError):
         return build_tables(grammar)
     # Under `python -OO` the rules are gone with the docstrings, and the tables are all there is.
-    if sys.flags.optimize > 1 or tables["digest"] == digest(grammar):
+    if sys.flags.optimize > 1 or tables["digest"] == _rules_digest(grammar):
         return tables
     return build_tables(grammar)

@@ -1,7 +1,8 @@
 """What an expansion can ask about its surroundings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
+from ..files.system import SYSTEM, System
 from ..source.diagnostics import UserError
 from .names import Name
 from .targets import CORE_TYPES, TargetType
@@ -42,10 +43,14 @@ class Context:
         """Return the extension of a target that was named without one."""
         return "" if stem == kind.bare else kind.extension
 
-    def call_function(self, name: str, arguments: list[Value]) -> Value:
-        from ..functions import call
+    def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
+        """Make the call of a function. A running script puts it under its timeout."""
+        return call()
 
-        return call(name, arguments, self)
+    @property
+    def system(self) -> System:
+        """Where functions and patterns get their answers about files and the environment."""
+        return SYSTEM
 
     def pattern_base(self) -> str | None:
         """Return the directory that relative name patterns search, ending in a slash."""
@@ -81,3 +86,7 @@ class InnerContext(Context):
 
     def pattern_base(self) -> str | None:
         return self.outer.pattern_base()
+
+    @property
+    def system(self) -> System:
+        return self.outer.system

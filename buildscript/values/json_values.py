@@ -141,15 +141,18 @@ def _add(old: Json, new: Json, at_end: bool) -> Json:
     return Json(old.kind, old.content + new.content if at_end else new.content + old.content)
 
 
-JSON = JsonType("json")
+class JsonSet(SetOf):
+    """A class of this module, so that unpickling finds its instance here."""
 
-JSON_TYPES: dict[str, ValueType] = {
-    kind.name: kind
-    for kind in (
-        JSON,
-        JsonArray("json_array"),
-        JsonObject("json_object"),
-        SetOf("json_set", JSON),
-        MapOf("json_map", JSON),
-    )
-}
+
+class JsonMap(MapOf):
+    """Likewise."""
+
+
+JSON = JsonType("json")
+JSON_ARRAY = JsonArray("json_array")
+JSON_OBJECT = JsonObject("json_object")
+JSON_SET = JsonSet("json_set", JSON)
+JSON_MAP = JsonMap("json_map", JSON)
+
+JSON_TYPES = {kind.name: kind for kind in (JSON, JSON_ARRAY, JSON_OBJECT, JSON_SET, JSON_MAP)}

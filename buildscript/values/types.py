@@ -7,10 +7,18 @@ from typing import Any
 
 from ..source.diagnostics import UserError
 from .names import Name, Names, join_pair, name_of, pairs, texts
-from .value import Value, ValueType, untyped
+from .value import NULL, Value, ValueType, untyped
 
 
-class Scalar(ValueType):
+class Positional(ValueType):
+    """A type whose subscripts count its elements."""
+
+    def subscript(self, data: Any, index: Value) -> Value:
+        position = index.to(UINT64)
+        return next((e for i, e in enumerate(self.elements(data)) if i == position), NULL)
+
+
+class Scalar(Positional):
     """A type whose data is spelled as one piece of text."""
 
     def from_text(self, text: str) -> Any:
@@ -124,7 +132,7 @@ class ProjectName(Scalar):
         return data.lower()
 
 
-class NameType(ValueType):
+class NameType(Positional):
     def parse(self, names: Names) -> Name:
         if len(names) > 1:
             raise self.invalid(names, "it is a pair" if names[0].pair else "it is a list")
@@ -140,7 +148,7 @@ class NameType(ValueType):
         return name_order(data)
 
 
-class NamePair(ValueType):
+class NamePair(Positional):
     def parse(self, names: Names) -> tuple[Name, Name]:
         first, second = next(pairs(names), (Name(), None))
         if len(names) > (1 if second is None else 2):
@@ -155,7 +163,7 @@ class NamePair(ValueType):
         return [name_order(name) for name in data]
 
 
-class NameList(ValueType):
+class NameList(Positional):
     """Names kept as they are, and the behaviour of values without a type."""
 
     def parse(self, names: Names) -> Names:
@@ -177,7 +185,7 @@ class NameList(ValueType):
         return (untyped(join_pair(*element)) for element in pairs(data))
 
 
-class ListOf(ValueType):
+class ListOf(Positional):
     """A tuple of the data of another type."""
 
     def __init__(self, name: str, element: ValueType) -> None:
@@ -233,7 +241,7 @@ class SetOf(ListOf):
         return tuple(unique[key] for key in sorted(unique))
 
 
-class MapOf(ValueType):
+class MapOf(Positional):
     """A tuple of (key, value), sorted by key; both are data of the one element type."""
 
     def __init__(self, name: str, element: ValueType) -> None:
@@ -312,16 +320,3 @@ STRING_SET = SetOf("string_set", STRING)
 STRING_MAP = MapOf("string_map", STRING)
 
 TYPES = {value.name: value for value in list(globals().values()) if isinstance(value, ValueType)}
-
-
-def type_named(name: str) -> ValueType | None:
-    """Return the type that an attribute such as `[strings]` names."""
-    if name.startswith("json"):
-        from .json_values import JSON_TYPES
-
-        return JSON_TYPES.get(name)
-    if name == "target_triplet":
-        from .triplets import TARGET_TRIPLET
-
-        return TARGET_TRIPLET
-    return TYPES.get(name)

@@ -54,10 +54,7 @@ class ValueType:
         return (Value(self, data),)
 
     def subscript(self, data: Any, index: "Value") -> "Value":
-        from .types import UINT64
-
-        position = index.to(UINT64)
-        return next((e for i, e in enumerate(self.elements(data)) if i == position), NULL)
+        raise NotImplementedError
 
     def invalid(self, names: Names, why: str = "") -> UserError:
         return UserError(f"invalid {self.name} value '{show(names)}'" + (why and f": {why}"))
@@ -65,10 +62,9 @@ class ValueType:
     def __call__(self, data: Any) -> "Value":
         return Value(self, data)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from .types import type_named
-
-        return type_named, (self.name,)
+    def __reduce__(self) -> str:
+        """Pickle as a reference to the one instance, a constant in the module of its class."""
+        return self.name.upper()
 
     def __repr__(self) -> str:
         return self.name

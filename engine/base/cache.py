@@ -1,20 +1,22 @@
 """The engine's own state, in `.bdoit/` at an output root. Losing it costs only time."""
 
-import contextlib
-import json
+import marshal
 import os
-import zlib
 from typing import Any
 
+from buildscript.files.writing import replace_file
 from buildscript.source.diagnostics import Diagnostic, Warn
+from buildscript.source.digests import digest_bytes
 
 from .. import __version__
 
 DIRECTORY = ".bdoit"
+#: The last number goes up whenever the contents of a section change their form.
+_FORMAT = f"bdoit {__version__}/{marshal.version}/2 ".encode()
 
 
 class Section(dict[str, Any]):
-    """One file of the cache, as a dictionary of JSON data. Replace entries; do not edit them."""
+    """One file of the cache, as a dictionary of plain data. Replace entries; do not edit them."""
 
     def __init__(self, path: str) -> None:
         super().__init__()
@@ -41,21 +43,20 @@ class Cache:
 
     def section(self, root: str, name: str) -> Section:
         if (section := self._sections.get((root, name))) is None:
-            section = self._sections[root, name] = Section(f"{root}{DIRECTORY}/{name}")
+            section = self._sections[root, name] = Section(section_path(root, name))
             self._read(section)
         return section
 
-    def discovered_inputs(self, root: str, output: str) -> list[str]:
-        """Return what the step that makes `output` found it reads, such as headers, when it ran."""
-        record = self.section(root, "builds").get(output, {})
-        return list(record.get("_values_:", {}).get("more_inputs", ()))
+    @property
+    def paths(self) -> list[str]:
+        return [section.path for section in self._sections.values()]
 
     def save(self) -> None:
-        for (root, _), section in self._sections.items():
+        for section in self._sections.values():
             if section.changed:
                 section.changed = False
                 try:
-                    _write(root, section)
+                    _write(section)
                 except OSError as error:
                     self._complain(f"cannot save {section.path}: {error.strerror}")
 
@@ -73,10 +74,10 @@ class Cache:
         except OSError:
             return
         if header == _header(body):
-            section.update(json.loads(body))
+            section.update(marshal.loads(body))
         else:
             section.changed = True
-            if header.startswith(f"bdoit {__version__} ".encode()) or b"bdoit " not in header:
+            if header.startswith(_FORMAT) or b"bdoit " not in header:
                 self._complain(f"{section.path} is damaged; starting afresh")
 
     def _complain(self, message: str) -> None:
@@ -86,23 +87,17 @@ class Cache:
             self._warn(Diagnostic("warning", message))
 
 
+def section_path(root: str, name: str) -> str:
+    return f"{root}{DIRECTORY}/{name}"
+
+
 def _header(body: bytes) -> bytes:
-    return f"bdoit {__version__} {zlib.crc32(body):08x}\n".encode()
+    return _FORMAT + f"{digest_bytes(body)}\n".encode()
 
 
-def _write(root: str, section: Section) -> None:
-    os.makedirs(root + DIRECTORY, exist_ok=True)
-    # A full disk leaves it empty.
-    if not os.path.exists(ignore := f"{root}{DIRECTORY}/.gitignore") or not os.path.getsize(ignore):
-        with open(ignore, "w", encoding="ascii") as marker:
-            marker.write("*\n")
-    body = json.dumps(section, separators=(",", ":")).encode()
-    draft = f"{section.path}.{os.getpid()}"
-    try:
-        with open(draft, "wb") as file:
-            file.write(_header(body) + body)
-        os.replace(draft, section.path)
-    except OSError:
-        with contextlib.suppress(OSError):
-            os.unlink(draft)
-        raise
+def _write(section: Section) -> None:
+    os.makedirs(directory := os.path.dirname(section.path), exist_ok=True)
+    if not os.path.exists(ignore := f"{directory}/.gitignore"):
+        replace_file(ignore, [b"*\n"])
+    body = marshal.dumps(dict(section))
+    replace_file(section.path, [_header(body), body])

@@ -51,6 +51,8 @@ class Options(NamedTuple):
     test_arguments: tuple[str, ...] = ()
     cached: bool = False
     accept: bool = False
+    #: Whether the first failure opens a shell in its test.
+    debug: bool = False
     #: Whether the stdout of simple tests goes into their results, rather than to ours.
     capture: bool = False
     #: The address of a Dask scheduler to run the tests on.

@@ -11,7 +11,6 @@ from ..base.options import Options
 from ..model import events
 from ..model.steps import Kind, Outcome, Result, Step
 from ..plan.matching import match_all
-from ..plan.planner import Planner
 from ..report.failures import title_of
 from ..report.listing import distinct, listed
 from ..select.traits import is_source, package_of
@@ -145,12 +144,7 @@ class Project:
     ) -> Report:
         """Bring the targets up to date, as `b` does."""
 
-        def update(loaded: Embedded) -> None:
-            planner = Planner(loaded.session.workspace)
-            planner.update(loaded.goals)
-            loaded.session.execute("update", planner)
-
-        return _perform(update, self._options("update"), jobs, on_event)
+        return _perform(self._options("update"), jobs, on_event)
 
     def run(
         self,
@@ -164,19 +158,15 @@ class Project:
     ) -> Report:
         """Build what the selected tests need and run them, as `b test` does."""
 
-        def test(loaded: Embedded) -> None:
-            loaded.session.lock()
-            loaded.session.testing(loaded.goals).run()
-
         options = self._options("test", filter, tags, select)
-        return _perform(test, options._replace(max_fail=1 if fail_fast else None), jobs, on_event)
+        return _perform(options._replace(max_fail=1 if fail_fast else None), jobs, on_event)
 
     def _options(self, operation: str, *selection: Words) -> Options:
         options = options_for(self.directory, (operation,), self._variables, *selection)
         return options._replace(capture=True)
 
 
-class _Escape(BaseException):
+class _CallbackError(BaseException):
     """Carries an exception of the caller's own past the handlers that the engine has."""
 
     def __init__(self, error: Exception) -> None:
@@ -198,13 +188,13 @@ class _Recorder:
                 self._pass_on(Started(step.kind.value, title_of(step)))
             case events.Finished(step, result):
                 for warning in self._wording.warnings(step, result):
-                    self._say(warning)
+                    self._add_message(warning)
                 self.finished.append(self._finished(step, result))
                 self._pass_on(self.finished[-1])
             case events.Notice(diagnostic):
-                self._say(diagnostic)
+                self._add_message(diagnostic)
             case events.Printed(text):
-                self._say(Diagnostic("text", text))
+                self._add_message(Diagnostic("text", text))
 
     def _finished(self, step: Step, result: Result) -> Finished:
         outcome = result.outcome
@@ -220,7 +210,7 @@ class _Recorder:
             result.output,
         )
 
-    def _say(self, diagnostic: Diagnostic) -> None:
+    def _add_message(self, diagnostic: Diagnostic) -> None:
         text = self._wording.diagnostic(diagnostic)
         self.messages.append(Message(diagnostic.severity, text, *_place(diagnostic.at)))
         self._pass_on(self.messages[-1])
@@ -230,11 +220,10 @@ class _Recorder:
             try:
                 self._on_event(event)
             except Exception as error:
-                raise _Escape(error) from None
+                raise _CallbackError(error) from None
 
 
 def _perform(
-    work: Callable[[Embedded], None],
     options: Options,
     jobs: int | None,
     on_event: Callable[[Event], object] | None,
@@ -245,10 +234,11 @@ def _perform(
     try:
         loaded = Embedded(options._replace(jobs=jobs or options.jobs), recorder)
         with loaded.explained():
-            work(loaded)
+            for action in loaded.session.actions:
+                action.operation.perform(loaded.session, action)
         loaded.session.close()
-    except _Escape as escape:
-        raise escape.error from None
+    except _CallbackError as carrier:
+        raise carrier.error from None
     return Report(
         not loaded.session.failed,
         tuple(step for step in recorder.finished if step.kind == Kind.TEST.value),

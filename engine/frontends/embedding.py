@@ -42,7 +42,7 @@ class Wording:
         return "\n".join(failure_lines(step, result, self.look, self._rerun))
 
     def warnings(self, step: Step, result: Result) -> list[Diagnostic]:
-        return [*result.warnings, *([leak_warning(step, result)] if result.leaks else ())]
+        return [*result.warnings, *([leak_warning(step, result)] if result.test.leaks else ())]
 
 
 class Embedded:
@@ -55,7 +55,7 @@ class Embedded:
         self.errors: list[Diagnostic] = []
         self._failures: list[str] = []
         self._listener = listener
-        self.session = Session(options, self._hear)
+        self.session = Session(options, self._handle)
         self.session.workspace.made_elsewhere = lambda path: made_elsewhere
         with self.explained():
             Selection(options.criteria)  # A malformed one is refused before anything is loaded.
@@ -75,7 +75,7 @@ class Embedded:
             text = self.wording.diagnostic(failure_of(error, None).diagnostic)
             raise Error("\n".join([*self._failures, text])) from None
 
-    def _hear(self, event: Event) -> None:
+    def _handle(self, event: Event) -> None:
         match event:
             case Notice(diagnostic) if diagnostic.severity == "error":
                 self.errors.append(diagnostic)

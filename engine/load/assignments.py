@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from buildscript.buildfile.tree import AdhocGroup, Assignment, Link
 from buildscript.expansion.assignment import assign, combine
@@ -9,13 +10,18 @@ from buildscript.expansion.expander import Expander
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.values.context import InnerContext
 from buildscript.values.names import Names, Pattern, Patterns, show
-from buildscript.values.types import STRING, TYPES, type_named
+from buildscript.values.type_names import type_named
+from buildscript.values.types import STRING, TYPES
 from buildscript.values.value import Value, ValueType
 
 from ..model.scopes import Scope
 from ..model.targets import Prerequisite, Target
 from ..model.variables import Declared, NamePattern, PatternVariable, Visibility
 from . import projects
+
+if TYPE_CHECKING:
+    from .loader import Loader
+
 
 _VISIBILITIES = {v.name.lower(): v for v in Visibility}
 
@@ -103,7 +109,7 @@ def store(scope: Scope, name: str, operator: str, value: Value) -> None:
     scope.variables[name] = combine(old, operator, value, kind)
 
 
-def assign_in_scope(scope: Scope, statement: Assignment) -> None:
+def assign_in_scope(loader: "Loader", scope: Scope, statement: Assignment) -> None:
     """Perform `name = value` or `directory/ name = value`."""
     link = statement.variable
     names = link_names(Expander(scope), link)
@@ -116,7 +122,7 @@ def assign_in_scope(scope: Scope, statement: Assignment) -> None:
     if directory:
         if link.attributes:
             raise UserError("the attributes of a variable cannot stand before a directory")
-        scope = projects.open_scope(scope.workspace, scope.out_directory(directory))
+        scope = projects.open_scope(loader, scope.out_directory(directory))
 
     name = variable_name(scope, link, names)
     kind = _type_for(scope, name, Visibility.SCOPE, statement.operator)

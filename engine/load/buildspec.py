@@ -2,26 +2,22 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from buildscript.buildfile.grammar import parse_value
 from buildscript.expansion.expander import Expander
+from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.syntax.tree import Eval, Text, Values, Word
 from buildscript.values.context import Context
 from buildscript.values.names import Name, Patterns, pairs
 
+from ..model.operations import DEFAULT, Operation
+from ..model.workspace import Workspace
 from .spelling import quote
 
-OPERATIONS = ("update", "test", "clean", "noop", "configure", "disfigure")
-
-_META_OPERATIONS = ("perform", "noop", "configure", "disfigure")
-_UNSUPPORTED = (
-    *("install", "uninstall", "dist", "create", "info"),
-    *("update-for-test", "update-for-install"),
-)
-_KNOWN = ("perform", *OPERATIONS, *_UNSUPPORTED)
+_PERFORM = "perform"
 
 
 class Wanted(NamedTuple):
@@ -32,47 +28,140 @@ class Wanted(NamedTuple):
 
 
 class Request(NamedTuple):
-    operation: str
+    operation: Operation[Any]
     wanted: list[Wanted]
-    #: The `forward` parameter of `configure` and `disfigure`.
-    forward: bool = False
+    parameters: tuple[str, ...] = ()
 
 
 class CommandLine(Context):
     """The context of the command line, where patterns search the working directory."""
 
-    def __init__(self, directory: str) -> None:
-        self.directory = directory
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
 
     def pattern_base(self) -> str:
-        return self.directory
+        return self._workspace.directory
+
+    @property
+    def system(self) -> System:
+        return self._workspace.reads
 
 
-def parse_buildspec(arguments: Sequence[str], directory: str) -> list[Request]:
+def parse_buildspec(
+    arguments: Sequence[str], workspace: Workspace, operations: Mapping[str, Operation[Any]]
+) -> list[Request]:
     """Return at least one request, each with at least one target."""
-    text = " ".join(_as_calls([_protect(argument, directory) for argument in arguments]))
-    values = parse_value("<buildspec>", f"({text})")
-    expander = Expander(CommandLine(directory), Patterns.SEARCH)
-    if len(values.words) != 1 or len(values.words[0].parts) != 1:
-        raise UserError("unexpected ')'", values.at)
-    whole = values.words[0].parts[0]
-    assert isinstance(whole, Eval)
-    requests = _requests(expander, whole, "perform")
+    requests = _Buildspec(workspace, operations).parse(arguments)
     for request in requests:
         if not request.wanted:
             request.wanted.append(Wanted(Name("", "./")))
-    if len({request.operation == "disfigure" for request in requests}) > 1:
-        raise UserError("disfigure cannot be combined with other operations")
+        if request.operation.stands_alone and any(
+            other.operation is not request.operation for other in requests
+        ):
+            raise UserError(f"{request.operation.name} cannot be combined with other operations")
     return requests
 
 
-def _protect(argument: str, directory: str) -> str:
+class _Buildspec:
+    def __init__(self, workspace: Workspace, operations: Mapping[str, Operation[Any]]) -> None:
+        self._workspace = workspace
+        self._operations = operations
+        self._expander = Expander(CommandLine(workspace), Patterns.SEARCH)
+
+    def parse(self, arguments: Sequence[str]) -> list[Request]:
+        protected = [
+            argument if self._is_operation(argument) else _protect(argument, self._workspace)
+            for argument in arguments
+        ]
+        values = parse_value("<buildspec>", f"({' '.join(self._as_calls(protected))})")
+        if len(values.words) != 1 or len(values.words[0].parts) != 1:
+            raise UserError("unexpected ')'", values.at)
+        whole = values.words[0].parts[0]
+        assert isinstance(whole, Eval)
+        return self._requests(whole, _PERFORM)
+
+    def _is_operation(self, name: str) -> bool:
+        return name == _PERFORM or name in self._operations
+
+    def _is_meta(self, name: str) -> bool:
+        return name == _PERFORM or (name in self._operations and self._operations[name].is_meta)
+
+    def _as_calls(self, arguments: list[str]) -> Iterator[str]:
+        """Turn `operation: targets` into `operation(targets)`."""
+        opened: list[str] = []
+        for argument in arguments:
+            while match := re.match(r"([a-z-]+):\s*", argument):
+                name, argument = match[1], argument[match.end() :]
+                while opened and (self._is_meta(name) or not self._is_meta(opened[-1])):
+                    opened.pop()
+                    yield ")"
+                opened.append(name)
+                yield f"{name}("
+            yield argument
+        yield ")" * len(opened)
+
+    def _requests(self, call: Eval, outer: str) -> list[Request]:
+        """Return the requests between the parentheses that follow the operation `outer`."""
+        words, *rest = (_words(expression, call) for expression in call.expressions)
+        implied = self._operations[DEFAULT if outer == _PERFORM else outer]
+        parameters = tuple(_parameter(word, implied) for each in rest for word in each)
+        requests: list[Request] = []
+        # In `test clean dir/`, the operations that the targets go to.
+        collecting: list[Request] = []
+        for word in words:
+            name, inner = self._operation(word)
+            if name is None:
+                if not collecting:
+                    requests += (collecting := [Request(implied, [], parameters)])
+                wanted = list(_wanted(self._expander, word))
+                for request in collecting:
+                    request.wanted.extend(wanted)
+                continue
+            if not self._is_meta(outer) or (self._is_meta(name) and outer != _PERFORM):
+                raise UserError(f"the operation {name} cannot be inside {outer}", word.at)
+            name = name if outer == _PERFORM else outer
+            if inner is not None:
+                requests += self._requests(inner, name)
+                collecting = []
+            elif name != _PERFORM:
+                waiting = [request for request in collecting if not request.wanted]
+                requests.append(Request(self._operations[name], [], parameters))
+                collecting = [*waiting, requests[-1]]
+        return requests or [Request(implied, [], parameters)]
+
+    def _operation(self, word: Word) -> tuple[str | None, Eval | None]:
+        """Return the operation that a word names, if any, and what is in its parentheses."""
+        known = self._operations
+        match word.parts:
+            case (Text(text=name, quote=""), Eval() as inner):
+                if not self._is_operation(name):
+                    raise UserError(f"unknown operation '{name}'", None, suggestion(name, known))
+                call: Eval | None = inner
+            case (Text(text=name, quote=""),) if self._is_operation(name):
+                call = None
+            case _:
+                return None, None
+        if name != _PERFORM and not known[name].is_supported:
+            supported = ", ".join(each for each in known if known[each].is_supported)
+            notes = [f"the operations are {supported}"]
+            raise UserError(f"the {name} operation is not supported", None, notes)
+        return name, call
+
+
+def _parameter(word: Word, operation: Operation[Any]) -> str:
+    if word.literal is None or word.literal not in operation.parameters:
+        takes = ", ".join(operation.parameters) or "none"
+        raise UserError(f"unexpected parameter; {operation.name} takes {takes}")
+    return word.literal
+
+
+def _protect(argument: str, workspace: Workspace) -> str:
     """Quote the directories in an argument, so that nothing in their names is taken for syntax."""
 
     def is_directory(path: str) -> bool:
-        return os.path.isdir(os.path.join(directory, path))
+        return workspace.reads.is_directory(os.path.join(workspace.directory, path))
 
-    if argument in _KNOWN or not argument:
+    if not argument:
         return argument
     if is_directory(argument):
         return _literal(argument.removesuffix("/") + "/")
@@ -81,7 +170,7 @@ def _protect(argument: str, directory: str) -> str:
     known, rest = argument[:end], argument[end:]
     if known and rest.startswith("@"):
         out, forward, _ = rest[1:].partition(",forward")
-        out = _literal(out) if out.endswith("/") else _protect(out, directory)
+        out = _literal(out) if out.endswith("/") else _protect(out, workspace)
         return f"{_literal(known)}@{out}{forward}"
     if not re.search(r"""['"\\]""", rest):
         rest = re.sub(r"[?!<>|&]", r"\\\g<0>", rest)  # These are operators between parentheses.
@@ -93,79 +182,10 @@ def _literal(path: str) -> str:
     return f"'{path}'" if re.search("[,:=]", path) and quote(path) == path else quote(path)
 
 
-def _as_calls(arguments: list[str]) -> Iterator[str]:
-    """Turn `operation: targets` into `operation(targets)`."""
-    opened: list[str] = []
-    for argument in arguments:
-        while match := re.match(r"([a-z-]+):\s*", argument):
-            name, argument = match[1], argument[match.end() :]
-            while opened and (name in _META_OPERATIONS or opened[-1] not in _META_OPERATIONS):
-                opened.pop()
-                yield ")"
-            opened.append(name)
-            yield f"{name}("
-        yield argument
-    yield ")" * len(opened)
-
-
-def _requests(expander: Expander, call: Eval, outer: str) -> list[Request]:
-    """Return the requests between the parentheses that follow the operation `outer`."""
-    words, *parameters = (_words(expression, call) for expression in call.expressions)
-    forward = _is_forward(parameters, outer)
-    implied = "update" if outer == "perform" else outer
-    requests: list[Request] = []
-    # In `test clean dir/`, the operations that the targets go to.
-    collecting: list[Request] = []
-    for word in words:
-        name, inner = _operation(word)
-        if name is None:
-            if not collecting:
-                requests += (collecting := [Request(implied, [], forward)])
-            wanted = list(_wanted(expander, word))
-            for request in collecting:
-                request.wanted.extend(wanted)
-            continue
-        if outer not in _META_OPERATIONS or (name in _META_OPERATIONS and outer != "perform"):
-            raise UserError(f"the operation {name} cannot be inside {outer}", word.at)
-        name = name if outer == "perform" else outer
-        if inner is not None:
-            requests += _requests(expander, inner, name)
-            collecting = []
-        elif name != "perform":
-            waiting = [request for request in collecting if not request.wanted]
-            requests.append(Request(name, [], forward))
-            collecting = [*waiting, requests[-1]]
-    return requests or [Request(implied, [], forward)]
-
-
 def _words(expression: object, call: Eval) -> tuple[Word, ...]:
     if not isinstance(expression, Values) or expression.attributes:
         raise UserError("expected operations and targets", call.at)
     return expression.words
-
-
-def _is_forward(parameters: list[tuple[Word, ...]], operation: str) -> bool:
-    for word in (word for words in parameters for word in words):
-        if word.literal != "forward" or operation not in ("configure", "disfigure"):
-            raise UserError("unexpected parameter; only configure and disfigure take one, forward")
-    return any(parameters)
-
-
-def _operation(word: Word) -> tuple[str | None, Eval | None]:
-    """Return the operation that a word names, if any, and what is in its parentheses."""
-    match word.parts:
-        case (Text(text=name, quote=""), Eval() as inner):
-            if name not in _KNOWN:
-                raise UserError(f"unknown operation '{name}'", None, suggestion(name, OPERATIONS))
-            call: Eval | None = inner
-        case (Text(text=name, quote=""),) if name in _KNOWN:
-            call = None
-        case _:
-            return None, None
-    if name in _UNSUPPORTED:
-        notes = ["the operations are " + ", ".join(OPERATIONS)]
-        raise UserError(f"the {name} operation is not supported", None, notes)
-    return name, call
 
 
 def _wanted(expander: Expander, word: Word) -> Iterator[Wanted]:

@@ -46,7 +46,7 @@ def declare(evaluator: "Evaluator", statement: Declaration) -> None:
     block = _assignments(statement.block or ())
     if not links:
         is_real = statement.block is None or bool(statement.recipes)
-        targets = _assign_on_heads(scope, first, heads, block)
+        targets = _assign_on_heads(evaluator, first, heads, block)
         _mark_declared(evaluator, targets if is_real else [], first.at)
     elif not is_open:
         targets = list(_chain(evaluator, first, heads, links))
@@ -67,7 +67,7 @@ def assign_specific(evaluator: "Evaluator", statement: Assignment) -> None:
     scope, (first, *links) = evaluator.scope, statement.chain
     heads = _heads(scope, first)
     if not links:
-        _assign_on_heads(scope, first, heads, [statement])
+        _assign_on_heads(evaluator, first, heads, [statement])
     elif any(head.name.pattern for head in heads):
         raise UserError("the prerequisites of a pattern cannot have variables")
     else:
@@ -87,7 +87,7 @@ def _open_block(evaluator: "Evaluator", statement: Declaration) -> None:
 
         notes = suggestion(names[0].value, KEYWORDS) if names and names[0].is_simple else []
         raise UserError(f"expected ':' or '=' after '{show(names)}'", None, notes)
-    inner = projects.open_scope(scope.workspace, scope.out_directory(names[0].directory))
+    inner = projects.open_scope(evaluator.loader, scope.out_directory(names[0].directory))
     with evaluator.inside(inner):
         evaluator.run(statement.block)
 
@@ -183,9 +183,10 @@ def _mark_declared(evaluator: "Evaluator", targets: Iterable[Target], at: Locati
 
 
 def _assign_on_heads(
-    scope: Scope, link: Link, heads: list[Head], block: Sequence[Assignment]
+    evaluator: "Evaluator", link: Link, heads: list[Head], block: Sequence[Assignment]
 ) -> list[Target]:
     """Assign variables on each target and each pattern, and return the targets."""
+    scope = evaluator.scope
     hint, targets = _attribute(scope, link, "rule_hint"), []
     for head in heads:
         if head.name.pattern is None:
@@ -195,16 +196,17 @@ def _assign_on_heads(
         elif head.members or head.out or hint:
             raise UserError(f"the pattern {head.name} cannot have members, '@' or attributes")
         else:
-            inner, pattern = _pattern(scope, head.name)
+            inner, pattern = _pattern(evaluator, head.name)
             for assignment in block:
                 assignments.assign_on_pattern(inner, assignment, pattern)
     return targets
 
 
-def _pattern(scope: Scope, name: Name) -> tuple[Scope, NamePattern]:
+def _pattern(evaluator: "Evaluator", name: Name) -> tuple[Scope, NamePattern]:
+    scope = evaluator.scope
     directory, pattern = read_pattern(name, scope.target_types())
     if directory:
-        scope = projects.open_scope(scope.workspace, scope.out_directory(directory))
+        scope = projects.open_scope(evaluator.loader, scope.out_directory(directory))
     return scope, pattern
 
 
@@ -224,20 +226,20 @@ def _chain(evaluator: "Evaluator", first: Link, heads: list[Head], links: list[L
         _mark_declared(evaluator, chained, heads[0].at)
         heads, hint = list(_needed(evaluator, link)), None
         for head in heads:
-            for name, out in _imported(scope, head):
+            for name, out in _imported(evaluator, head):
                 for target, gained in chained.items():
                     gained.append(prerequisite(scope, name, out, head.at))
                     target.prerequisites.append(gained[-1])
     return chained
 
 
-def _imported(scope: Scope, head: Head) -> Iterable[tuple[Name, Name | None]]:
+def _imported(evaluator: "Evaluator", head: Head) -> Iterable[tuple[Name, Name | None]]:
     """Return what a prerequisite stands for: itself, unless it names a project that is found."""
     if head.name.project is None:
         return [(head.name, head.out)]
     from .importing import import_target
 
-    return pairs(import_target(scope, head.name, head.at))
+    return pairs(import_target(evaluator.loader, evaluator.scope, head.name, head.at))
 
 
 def _needed(evaluator: "Evaluator", link: Link) -> Iterator[Head]:
@@ -282,7 +284,7 @@ def _declare_rule(
         raise UserError("a wildcard pattern cannot have prerequisites or recipes", None, [hint])
     if len(heads) > 1 or len(links) > 1 or statement.block is not None:
         raise UserError("a pattern rule has one target or group, and no chain or variables")
-    inner, pattern = _pattern(scope, head.name)
+    inner, pattern = _pattern(evaluator, head.name)
     keep = Expander(scope, Patterns.KEEP)
     prerequisites = assignments.link_names(keep, links[0]) if links else ()
     for name in (*head.members, *prerequisites):

@@ -14,7 +14,7 @@ from buildscript.values.value import EMPTY
 
 from ..model.scopes import normalize
 from ..model.targets import relative
-from . import assignments, configuration, declarations, modules, projects
+from . import assignments, configuration, declarations, projects, using
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
@@ -84,16 +84,18 @@ def _include(evaluator: "Evaluator", directive: Directive) -> None:
         raise UserError(f"nothing can be included {where}")
     for name, at in _names(evaluator, directive, "allow_cycle"):
         path = os.path.join(scope.src_base, name.text)
-        directory, leaf = (path, "") if os.path.isdir(path) else os.path.split(path)
+        directory, leaf = (path, "") if scope.system.is_directory(path) else os.path.split(path)
         out = scope.out_directory(normalize("/", directory))
         try:
             if not out.startswith(project.outermost.out_root):
                 shown = relative(os.path.normpath(path), evaluator.workspace.directory)
                 raise UserError(f"{shown} is outside the project", at, ["import it, or source it"])
-            inner = projects.open_scope(evaluator.workspace, out)
+            inner = projects.open_scope(evaluator.loader, out)
         except UserError as error:
             raise error.locate(at) from None
-        projects.include(inner, inner.src_base + (leaf or inner.project.buildfile), at)
+        projects.include(
+            evaluator.loader, inner, inner.src_base + (leaf or inner.project.buildfile), at
+        )
 
 
 def _run(evaluator: "Evaluator", directive: Directive) -> None:
@@ -102,7 +104,8 @@ def _run(evaluator: "Evaluator", directive: Directive) -> None:
     words = texts(name for name, _ in _names(evaluator, directive))
     if not words:
         raise UserError("expected a program after 'run'")
-    source = decode_source("<stdout>", run_program(words), lambda warning: None)
+    output = run_program(words, evaluator.scope.system)
+    source = decode_source("<stdout>", output, lambda warning: None)
     try:
         evaluator.evaluate(source, directive.at)
     except UserError as error:
@@ -114,7 +117,7 @@ def _using(evaluator: "Evaluator", directive: Directive) -> None:
     for name, version in pairs(name for name, _ in _names(evaluator, directive)):
         if version is not None:
             raise UserError(f"the module {name} cannot be asked for by version")
-        modules.request(name.text, evaluator.scope, directive.value.at, optional)
+        using.request(evaluator.loader, name.text, evaluator.scope, directive.value.at, optional)
 
 
 def _export(evaluator: "Evaluator", directive: Directive) -> None:

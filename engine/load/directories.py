@@ -1,7 +1,9 @@
 """Loading a directory: its buildfile, or what is implied where it has none."""
 
 import os
+from typing import TYPE_CHECKING
 
+from buildscript.files.system import System
 from buildscript.patterns.wildcards import IGNORE_MARKER
 from buildscript.source.locations import Location
 from buildscript.values.targets import DIR, TargetName, TargetType
@@ -11,30 +13,34 @@ from ..model.targets import Prerequisite, Target
 from . import projects
 from .layout import NAMINGS, Roots
 
+if TYPE_CHECKING:
+    from .loader import Loader
+
+
 # A directory that has one of these names, or holds one of these files, is no place for sources.
 _FOREIGN_NAMES = ("node_modules", "__pycache__")
 _FOREIGN_MARKERS = (IGNORE_MARKER, "CACHEDIR.TAG", "pyvenv.cfg")
 
 
-def load_directory(target: Target) -> None:
+def load_directory(loader: "Loader", target: Target) -> None:
     """Give a `dir{}` that nobody has declared its prerequisites, if its directory has any."""
-    workspace = target.workspace
-    scope = projects.open_scope(workspace, target.directory)
-    project, naming = scope.project, buildfile_naming(scope.src_base)
-    if naming and project.simple and not buildfile_naming(project.src_root):
+    workspace, reads = loader.workspace, loader.workspace.reads
+    scope = projects.open_scope(loader, target.directory)
+    project, naming = scope.project, buildfile_naming(reads, scope.src_base)
+    if naming and project.simple and not buildfile_naming(reads, project.src_root):
         # Without a buildfile above to tie them together, each is what it would be on its own.
         project = projects.bootstrap_simple(
             workspace, Roots(scope.out_base, scope.src_base, naming)
         )
-        projects.load_root(project)
-    if os.path.lexists(path := scope.src_base + project.buildfile):
-        projects.include(scope, path, None)
+        projects.load_root(loader, project)
+    if reads.is_present(path := scope.src_base + project.buildfile):
+        projects.include(loader, scope, path, None)
     imply(scope, target.at)
 
 
-def buildfile_naming(directory: str) -> str | None:
+def buildfile_naming(system: System, directory: str) -> str | None:
     """Return the naming of the buildfile in a directory, if it has one."""
-    return next((n for n in NAMINGS if os.path.lexists(f"{directory}{n}file")), None)
+    return next((n for n in NAMINGS if system.is_present(f"{directory}{n}file")), None)
 
 
 def directory_target(scope: Scope, at: Location | None) -> Target:
@@ -57,7 +63,7 @@ def implied_names(scope: Scope) -> list[TargetName]:
     pending = [""]
     while pending:
         directory = pending.pop()
-        files, below = _listing(scope.src_base + directory)
+        files, below = _listing(scope.system, scope.src_base + directory)
         scripts = [f for f in files if f".{f}".endswith(".testscript")] if script else []
         if not directory:
             names += (_script_name(script, leaf) for leaf in scripts if script)
@@ -75,19 +81,13 @@ def _script_name(kind: TargetType, leaf: str) -> TargetName:
     return TargetName(kind, "", stem, extension[1:])
 
 
-def _listing(directory: str) -> tuple[list[str], list[str]]:
+def _listing(system: System, directory: str) -> tuple[list[str], list[str]]:
     """Return the files of a directory, and those of its subdirectories that are worth a look."""
-    files: list[str] = []
-    directories: list[str] = []
     try:
-        with os.scandir(directory) as entries:
-            for entry in entries:
-                if entry.name.startswith(".") and entry.name != IGNORE_MARKER:
-                    continue
-                if entry.is_dir(follow_symlinks=False):
-                    directories.append(entry.name)
-                elif not entry.is_dir():
-                    files.append(entry.name)
+        entries = system.listing(directory, hidden=False)
     except OSError:
         return [], []
-    return sorted(files), sorted(set(directories).difference(_FOREIGN_NAMES))
+    files = [entry.name for entry in entries if entry.kind != "directory"]
+    files += [IGNORE_MARKER] * system.is_present(directory + IGNORE_MARKER)
+    below = (entry.name for entry in entries if entry.kind == "directory" and not entry.is_link)
+    return files, [name for name in below if name not in _FOREIGN_NAMES]

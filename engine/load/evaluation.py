@@ -20,7 +20,6 @@ from buildscript.buildfile.tree import (
 from buildscript.expansion.expander import Expander
 from buildscript.source.diagnostics import NESTING_LIMIT, UserError, too_deep
 from buildscript.source.locations import Location, Source
-from buildscript.source.reading import read_source
 from buildscript.values.names import Patterns
 from buildscript.values.types import NAMES
 from buildscript.values.value import Value
@@ -31,7 +30,8 @@ from . import assignments, declarations, directives, directories
 from .conditions import chosen_body, holds
 
 if TYPE_CHECKING:
-    from .configuration import Report
+    from .config_report import Report
+    from .loader import Loader
 
 
 class Jump(Exception):
@@ -42,16 +42,16 @@ class Jump(Exception):
 
 
 class Evaluator:
-    """The evaluation of one buildfile, together with all that it sources.
+    """The evaluation of one buildfile, together with all that it sources."""
 
-    Only that of `root.build` has a `report`, and only that of an export stub `exports`.
-    """
-
-    def __init__(self, scope: Scope, report: "Report | None" = None, exports: bool = False) -> None:
-        self.workspace = scope.workspace
+    def __init__(self, loader: "Loader", scope: Scope) -> None:
+        self.loader = loader
+        self.workspace = loader.workspace
         self.scope = scope
-        self.report = report
-        self.exports = exports
+        #: Set only for `root.build`.
+        self.report: Report | None = None
+        #: Set only for an export stub.
+        self.exports = False
         self.exported: Value | None = None
         self.default_target: Target | None = None
         self.loops = 0
@@ -60,29 +60,20 @@ class Evaluator:
     def expander(self) -> Expander:
         return Expander(self.scope, Patterns.SEARCH)
 
-    def read(self, path: str, at: Location | None) -> Source:
-        """Read a file, and record that the current scope depends on it."""
-        source = read_source(path, self.workspace.warn, at)
-        scopes = self.workspace.buildfiles.setdefault(path, [])
-        if self.scope not in scopes[-1:]:
-            scopes.append(self.scope)
-        return source
-
     def source(self, path: str, at: Location | None, may_recur: bool = False) -> None:
         """Evaluate a file in the current scope. `at` is the line that asks for it."""
-        reading = self.workspace.reading
-        paths = [path for path, _ in reading]
+        paths = self.loader.evaluating
         if path in paths and not may_recur:
-            cycle = [*reading[paths.index(path) :], (path, at)]
-            shown = [relative(path, self.workspace.directory) for path, _ in cycle]
+            cycle = [*paths[paths.index(path) :], path]
+            shown = [relative(path, self.workspace.directory) for path in cycle]
             raise UserError("a file sources itself: " + " -> ".join(shown), at)
-        self.evaluate(self.read(path, at), at)
+        self.evaluate(self.loader.read(self.scope, path, at), at)
 
     def evaluate(self, source: Source, at: Location | None) -> None:
-        reading = self.workspace.reading
+        reading = self.loader.evaluating
         if len(reading) >= NESTING_LIMIT:
             raise too_deep(at)
-        reading.append((source.path, at))
+        reading.append(source.path)
         try:
             self.run(parse_buildfile(source))
         finally:
@@ -114,7 +105,7 @@ class Evaluator:
     def _run(self, statement: Statement) -> None:
         match statement:
             case Assignment() if not statement.chain:
-                assignments.assign_in_scope(self.scope, statement)
+                assignments.assign_in_scope(self.loader, self.scope, statement)
             case Assignment():
                 declarations.assign_specific(self, statement)
             case Declaration():

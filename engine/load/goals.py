@@ -3,6 +3,7 @@
 import os
 import sys
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.source.locations import Location
@@ -11,20 +12,24 @@ from buildscript.values.names import Name
 from buildscript.values.targets import CORE_TYPES, identify
 
 from ..base.options import Options
+from ..model.operations import Depth
 from ..model.scopes import Scope, normalize, upwards
 from ..model.targets import Prerequisite, Target, relative
-from ..model.workspace import Workspace
-from . import directories, evaluation, projects
-from .buildspec import OPERATIONS, Request, Wanted
+from . import directories, projects
+from .buildspec import Request, Wanted
 from .layout import Roots, forwarded, roots_at, source_naming
 from .overrides import Overrides
+
+if TYPE_CHECKING:
+    from .loader import Loader
 
 
 class Goals:
     """Loads the targets that the requests of one command line name."""
 
-    def __init__(self, workspace: Workspace, options: Options) -> None:
-        self.workspace = workspace
+    def __init__(self, loader: "Loader", options: Options) -> None:
+        self.loader = loader
+        self.workspace = workspace = loader.workspace
         self.buildfile = options.buildfile
         self.overrides = Overrides(workspace, options.variables)
         self.has_read_stdin = False
@@ -36,39 +41,41 @@ class Goals:
                 goals.append(self._load(wanted, request))
             except UserError as error:
                 if error.at is None and wanted.name.is_simple:
-                    for note in suggestion(wanted.name.value, OPERATIONS):
+                    for note in suggestion(wanted.name.value, self.loader.operations):
                         error.note(note)
                 raise
         return tuple(dict.fromkeys(goals))
 
     def _load(self, wanted: Wanted, request: Request) -> Target:
-        workspace = self.workspace
+        loader, workspace, depth = self.loader, self.workspace, request.operation.depth
         out = normalize(workspace.directory, directory_of(wanted.name))
         src = None if wanted.source is None else normalize(workspace.directory, wanted.source)
-        scope = locate(workspace, out, src, settled=self.buildfile is not None)
+        scope = locate(loader, out, src, settled=self.buildfile is not None)
         self.overrides.place(scope)
-        scope.project.forwarding = request.forward
-        if request.operation == "disfigure":
+        if depth is Depth.BOOTSTRAP:
             return directories.directory_target(scope, None)
 
-        projects.load_root(scope.project)
+        projects.load_root(loader, scope.project)
         if self.buildfile is not None:
             self._read(scope, self.buildfile)
-        if request.operation == "noop" and self.buildfile is not None:
+        if depth is Depth.BUILDFILES and self.buildfile is not None:
             return directories.directory_target(scope, None)
-        target = load_target(scope, wanted.name, None, search=self.buildfile is None)
-        if request.operation == "configure":
-            _load_below(target)
+        target = load_target(loader, scope, wanted.name, None, search=self.buildfile is None)
+        if depth is Depth.TREE:
+            _load_below(loader, target)
         return target
 
     def _read(self, scope: Scope, buildfile: str) -> None:
         if buildfile != "-":
             base = self.workspace.directory if "/" in buildfile else scope.src_base
-            projects.include(scope, os.path.normpath(os.path.join(base, buildfile)), None)
+            projects.include(
+                self.loader, scope, os.path.normpath(os.path.join(base, buildfile)), None
+            )
         elif not self.has_read_stdin:
             self.has_read_stdin = True
+            self.workspace.reads.mark_unrepeatable()
             data = sys.stdin.buffer.read(SIZE_LIMIT + 1) if sys.stdin else b""
-            evaluator = evaluation.Evaluator(scope)
+            evaluator = self.loader.evaluator(scope)
             evaluator.evaluate(decode_source("<stdin>", data, self.workspace.warn), None)
             evaluator.finish()
 
@@ -79,54 +86,58 @@ def directory_of(name: Name) -> str:
     return identify(name._replace(type=kind), CORE_TYPES).directory
 
 
-def locate(workspace: Workspace, out: str, src: str | None, settled: bool = False) -> Scope:
+def locate(loader: "Loader", out: str, src: str | None, settled: bool = False) -> Scope:
     """Return the scope of a directory, in a project that is bootstrapped.
 
     A directory that is `settled` is given its buildfile, and need not look for one above it.
     """
+    workspace, reads = loader.workspace, loader.workspace.reads
     if src is not None:
-        return _locate_pair(workspace, out, src)
+        return _locate_pair(loader, out, src)
     for directory in upwards(out):
         if (known := workspace.scopes.get(directory)) and known.project.stage != "blank":
-            return projects.find_scope(workspace, out)
-        if roots := roots_at(directory):
-            roots = forwarded(roots) if roots.out == roots.src else roots
-            projects.bootstrap(workspace, roots)
-            return projects.find_scope(workspace, roots.out + out[len(directory) :])
+            return projects.find_scope(loader, out)
+        if roots := roots_at(reads, directory):
+            roots = forwarded(reads, roots) if roots.out == roots.src else roots
+            projects.bootstrap(loader, roots)
+            return projects.find_scope(loader, roots.out + out[len(directory) :])
     nearby = list(takewhile(lambda path: path.startswith(workspace.directory), upwards(out)))
     nearby = [out] if settled or not nearby else nearby
-    root = next(filter(directories.buildfile_naming, nearby), nearby[-1])
-    naming = directories.buildfile_naming(root) or "build"
+    root = next((path for path in nearby if directories.buildfile_naming(reads, path)), nearby[-1])
+    naming = directories.buildfile_naming(reads, root) or "build"
     projects.bootstrap_simple(workspace, Roots(root, root, naming))
-    return projects.find_scope(workspace, out)
+    return projects.find_scope(loader, out)
 
 
-def _locate_pair(workspace: Workspace, out: str, src: str) -> Scope:
-    if not os.path.isdir(src):
+def _locate_pair(loader: "Loader", out: str, src: str) -> Scope:
+    workspace, reads = loader.workspace, loader.workspace.reads
+    if not reads.is_directory(src):
         raise UserError(f"the source directory {relative(src, workspace.directory)} does not exist")
-    src_root = next(filter(source_naming, upwards(src)), None)
+    src_root = next((path for path in upwards(src) if source_naming(reads, path)), None)
     if src_root is None:
-        naming = directories.buildfile_naming(src) or "build"
+        naming = directories.buildfile_naming(reads, src) or "build"
         return projects.bootstrap_simple(workspace, Roots(out, src, naming)).scope
     below = src[len(src_root) :]
     if not out.endswith(f"/{below}"):
         hint = f"the source directory is {below} in its project, so the output must end in that too"
         raise UserError(f"{out} cannot be the output directory of {src}", None, [hint])
-    roots = roots_at(out.removesuffix(below), src_root)
+    roots = roots_at(reads, out.removesuffix(below), src_root)
     assert roots
-    if not os.path.samefile(roots.src, src_root):
+    if reads.real_path(roots.src) != reads.real_path(src_root):
         raise UserError(f"{roots.out} is configured for the source directory {roots.src}")
-    projects.bootstrap(workspace, roots)
-    return projects.find_scope(workspace, out)
+    projects.bootstrap(loader, roots)
+    return projects.find_scope(loader, out)
 
 
-def load_target(scope: Scope, name: Name, at: Location | None, search: bool = True) -> Target:
+def load_target(
+    loader: "Loader", scope: Scope, name: Name, at: Location | None, search: bool = True
+) -> Target:
     """Return a target in the directory of `scope`; `search` loads the nearest buildfile first."""
     workspace, project = scope.workspace, scope.project
     if name.type in ("", "dir") and identify(name, CORE_TYPES).type.is_a("dir"):
-        return _load_directory_goal(scope, at, search)
+        return _load_directory_goal(loader, scope, at, search)
     if search:
-        _include_nearest(scope)
+        _include_nearest(loader, scope)
     parts = identify(name, project.target_types)._replace(directory="")
     target = workspace.search(Prerequisite(parts, scope, at))
     if not _is_known(target):
@@ -134,28 +145,30 @@ def load_target(scope: Scope, name: Name, at: Location | None, search: bool = Tr
     return target
 
 
-def _load_directory_goal(scope: Scope, at: Location | None, search: bool) -> Target:
+def _load_directory_goal(
+    loader: "Loader", scope: Scope, at: Location | None, search: bool
+) -> Target:
     target = directories.directory_target(scope, at)
-    has_buildfile = not search or os.path.lexists(scope.src_base + scope.project.buildfile)
+    has_buildfile = not search or scope.system.is_present(scope.src_base + scope.project.buildfile)
     if search and not has_buildfile and not target.declared:
         # An outer buildfile may declare this directory, and it decides how its scripts run.
-        _include_nearest(scope)
+        _include_nearest(loader, scope)
     elif search and has_buildfile:
         scope.workspace.load_directory(target)
     if not directories.imply(scope, at) and not has_buildfile:
         shown = relative(scope.src_base, scope.workspace.directory) or "./"
-        if not os.path.isdir(scope.src_base):
+        if not scope.system.is_directory(scope.src_base):
             raise UserError(f"the directory {shown} does not exist", at)
         raise UserError(f"there is no buildfile or testscript in or below {shown}", at)
     return target
 
 
-def _include_nearest(scope: Scope) -> None:
+def _include_nearest(loader: "Loader", scope: Scope) -> None:
     project = scope.project
     for out in takewhile(lambda path: path.startswith(project.out_root), upwards(scope.out_base)):
         path = project.src_root + out[len(project.out_root) :] + project.buildfile
-        if os.path.lexists(path):
-            projects.include(scope.workspace.enter_scope(out), path, None)
+        if scope.system.is_present(path):
+            projects.include(loader, scope.workspace.enter_scope(out), path, None)
             return
     directories.imply(scope, None)
 
@@ -170,7 +183,7 @@ def _is_known(target: Target) -> bool:
     if not target.type.is_a("file"):
         return False
     path = target.default_path(extension="")
-    return os.path.exists(path) or workspace.made_elsewhere(path)
+    return workspace.reads.exists(path) or workspace.made_elsewhere(path)
 
 
 def _unknown(target: Target) -> UserError:
@@ -180,7 +193,7 @@ def _unknown(target: Target) -> UserError:
     return UserError(f"unknown target {target}", None, notes)
 
 
-def _load_below(goal: Target) -> None:
+def _load_below(loader: "Loader", goal: Target) -> None:
     """Load every directory that a goal needs, as their buildfiles may ask for configuration."""
     seen, pending = {goal}, [goal]
     while pending:
@@ -193,4 +206,4 @@ def _load_below(goal: Target) -> None:
     for project in goal.workspace.projects:  # The list grows as subprojects are found.
         if project.out_root.startswith(goal.project.out_root):
             for out_root in projects.subproject_roots(project):
-                projects.open_scope(goal.workspace, out_root)
+                projects.open_scope(loader, out_root)

@@ -9,17 +9,19 @@ from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.source.locations import Location
 from buildscript.values.names import Name, Names, pairs
 from buildscript.values.targets import CORE_TYPES, identify
-from buildscript.values.types import DIR_PATH, NAME, PATH, type_named
+from buildscript.values.type_names import type_named
+from buildscript.values.types import DIR_PATH, NAME, PATH
 from buildscript.values.value import NULL, Value, untyped
 
 from ..model.scopes import Project, Scope, normalize
 from ..model.targets import Prerequisite, Target
 from ..model.workspace import as_variable, not_imported
-from . import assignments, evaluation, goals, projects
+from . import assignments, goals, projects
 from .layout import forwarded, roots_at
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
+    from .loader import Loader
 
 _ATTRIBUTES = ("metadata", "rule_hint", "once", "no_default_target")
 _LIBRARIES = ("lib", "liba", "libs")
@@ -54,9 +56,9 @@ def perform(evaluator: "Evaluator", definition: Definition) -> None:
         if name.type == "buildfile":
             found += _import_buildfile(evaluator, name, definition, own)
         elif definition.keyword == "import":
-            found += import_target(scope, name, at)
+            found += import_target(evaluator.loader, scope, name, at)
         else:
-            found += _import_now(scope, name, definition, own)
+            found += _import_now(evaluator.loader, scope, name, definition, own)
     missing = definition.keyword == "import?" and not found
     value = NULL if missing else untyped(found)
     assignments.store(
@@ -71,27 +73,33 @@ def _checked(attributes: dict[str, Value | None]) -> dict[str, Value | None]:
     return attributes
 
 
-def import_target(scope: Scope, name: Name, at: Location, optional: bool = False) -> Names:
+def import_target(
+    loader: "Loader", scope: Scope, name: Name, at: Location, optional: bool = False
+) -> Names:
     """Return the absolute names of a target, or if no project has it, the name as it is."""
     if name.project is None:
         if name.is_directory or (name.directory + name.value).startswith("/"):
-            return _import_ad_hoc(scope, name, at)
+            return _import_ad_hoc(loader, scope, name, at)
         exporter: Project | None = scope.project.package
     elif target := _configured_target(scope, name, at):
         return target.as_names()
     else:
-        exporter = _find_project(scope, name.project)
+        exporter = _find_project(loader, scope, name.project)
     if exporter is None:
         return (name,)
-    return _run_stub(scope, exporter, name._replace(project=None), at, optional)
+    return _run_stub(loader, scope, exporter, name._replace(project=None), at, optional)
 
 
 def _import_now(
-    scope: Scope, name: Name, definition: Definition, attributes: Mapping[str, Value | None]
+    loader: "Loader",
+    scope: Scope,
+    name: Name,
+    definition: Definition,
+    attributes: Mapping[str, Value | None],
 ) -> Names:
     """Serve `import!` and `import?`, which do not leave an unresolved target to the rules."""
     optional, at = definition.keyword == "import?", definition.at
-    found = import_target(scope, name, at, optional)
+    found = import_target(loader, scope, name, at, optional)
     if name.project is not None and found == (name,):
         if optional and name.type not in scope.target_types():
             return ()
@@ -129,7 +137,7 @@ def _configured_target(scope: Scope, name: Name, at: Location) -> Target | None:
             if "/" not in path and parts.type.is_a("exe"):
                 program = parts._replace(stem=path, extension="")
                 target = workspace.find_installed(Prerequisite(program, scope, at))
-            elif os.path.isfile(os.path.join(workspace.directory, path)):
+            elif scope.system.is_file(os.path.join(workspace.directory, path)):
                 target = workspace.enter_file(parts.type, path, scope, at)
             else:
                 target = None
@@ -139,45 +147,48 @@ def _configured_target(scope: Scope, name: Name, at: Location) -> Target | None:
     return None
 
 
-def _find_project(scope: Scope, name: str) -> Project | None:
+def _find_project(loader: "Loader", scope: Scope, name: str) -> Project | None:
     """Look where `config.import.NAME` says, or among the subprojects and amalgamations."""
     workspace, variable = scope.workspace, f"config.import.{as_variable(name)}"
     if not name or (path := _configured(scope, variable)) == "":
         return None
     if path is not None:
-        if (roots := roots_at(normalize(workspace.directory, path))) is None:
+        if (roots := roots_at(scope.system, normalize(workspace.directory, path))) is None:
             raise UserError(f"{variable} is {path}, which is not the directory of a project")
-        found = projects.bootstrap(workspace, forwarded(roots) if roots.src == roots.out else roots)
-        if (named := _named(found, name)) is None:
+        roots = forwarded(scope.system, roots) if roots.src == roots.out else roots
+        found = projects.bootstrap(loader, roots)
+        if (named := _named(loader, found, name)) is None:
             raise UserError(f"{variable} is {path}, which holds {found.name} and not {name}")
         return named
-    return next(filter(None, (_named(outer, name) for outer in scope.project.outwards())), None)
+    candidates = (_named(loader, outer, name) for outer in scope.project.outwards())
+    return next(filter(None, candidates), None)
 
 
-def _named(project: Project, name: str) -> Project | None:
+def _named(loader: "Loader", project: Project, name: str) -> Project | None:
     if project.name.lower() == name.lower():
         return project
     out_root = project.subprojects.get(name)
     if out_root is None:
         return None
-    return projects.find_scope(project.scope.workspace, out_root).project
+    return projects.find_scope(loader, out_root).project
 
 
-def _run_stub(scope: Scope, exporter: Project, name: Name, at: Location, optional: bool) -> Names:
+def _run_stub(
+    loader: "Loader", scope: Scope, exporter: Project, name: Name, at: Location, optional: bool
+) -> Names:
     """Ask a project's `export.build` for a target."""
     workspace = scope.workspace
-    projects.load_root(exporter)
+    projects.load_root(loader, exporter)
     path = exporter.src_root + exporter.build_path("export")
     stub = Scope(workspace, exporter.out_root, exporter.src_root, workspace.global_scope)
     stub.variables["src_root"] = DIR_PATH(exporter.src_root)
     stub.variables["out_root"] = DIR_PATH(exporter.out_root)
     stub.variables["import.target"] = NAME(name)
-    evaluator = evaluation.Evaluator(stub, exports=True)
-    if os.path.lexists(path):
+    evaluator = loader.evaluator(stub)
+    evaluator.exports = True
+    if scope.system.is_present(path):
         try:
-            with evaluator.inside(exporter.scope):
-                source = evaluator.read(path, at)
-            evaluator.evaluate(source, at)
+            evaluator.evaluate(loader.read(exporter.scope, path, at), at)
         except UserError as error:
             if len(error.notes) < 10:
                 error.note(f"while importing {name}", at)
@@ -185,7 +196,7 @@ def _run_stub(scope: Scope, exporter: Project, name: Name, at: Location, optiona
     if evaluator.exported is None:
         if optional:
             return ()
-        why = "exports nothing by that name" if os.path.lexists(path) else "does not exist"
+        why = "exports nothing by that name" if scope.system.is_present(path) else "does not exist"
         message = f"the project {exporter.name or exporter.src_root} does not export {name}"
         raise UserError(message, at, [f"{path} {why}"])
     return _adopted(scope, exporter, evaluator.exported.names)
@@ -199,12 +210,12 @@ def _adopted(scope: Scope, exporter: Project, names: Names) -> Names:
     return names
 
 
-def _import_ad_hoc(scope: Scope, name: Name, at: Location) -> Names:
+def _import_ad_hoc(loader: "Loader", scope: Scope, name: Name, at: Location) -> Names:
     """Import by path, from a project that needs no export stub."""
     directory = goals.directory_of(name)
-    home = goals.locate(scope.workspace, scope.out_directory(directory), None)
-    projects.load_root(home.project)
-    target = goals.load_target(home, name, at)
+    home = goals.locate(loader, scope.out_directory(directory), None)
+    projects.load_root(loader, home.project)
+    target = goals.load_target(loader, home, name, at)
     names = (Name("", target.directory),) if name.is_directory else target.as_names()
     return _adopted(scope, home.project, names)
 
@@ -213,18 +224,18 @@ def _import_buildfile(
     evaluator: "Evaluator", name: Name, definition: Definition, attributes: Mapping[str, object]
 ) -> Names:
     """Source a file from the `build/export/` of a project."""
-    scope, at = evaluator.scope, definition.at
+    loader, scope, at = evaluator.loader, evaluator.scope, definition.at
     if name.type != "buildfile":
         raise UserError(f"expected 'import VARIABLE = {name}'")
     parts = identify(name, CORE_TYPES)
-    exporter = scope.project if name.project is None else _find_project(scope, name.project)
+    exporter = scope.project if name.project is None else _find_project(loader, scope, name.project)
     if exporter is None:
         if definition.keyword == "import?":
             return ()
         raise not_imported(name.project or "", parts)
     directory = normalize(f"{exporter.src_root}{exporter.naming}/export/", parts.directory)
     path = f"{directory}{parts.stem}.{parts.extension or exporter.naming}"
-    if definition.keyword == "import?" and not os.path.lexists(path):
+    if definition.keyword == "import?" and not scope.system.is_present(path):
         return ()
     readers = evaluator.workspace.buildfiles.get(path, ())
     if "once" not in attributes or all(other.project is not scope.project for other in readers):
@@ -241,7 +252,7 @@ def _read_metadata(scope: Scope, program: Target) -> None:
     from buildscript.functions.process import run_program
     from buildscript.source.reading import decode_source
 
-    output = run_program([program.file(), "--build2-metadata=1"])
+    output = run_program([program.file(), "--build2-metadata=1"], scope.system)
     if not output.startswith(b"# build2 buildfile "):
         raise UserError(f"{program.file()} did not print its metadata")
     for statement in parse_buildfile(decode_source("<metadata>", output, scope.workspace.warn)):

@@ -1,14 +1,12 @@
 """Recognizing projects on disk, without loading them."""
 
-import os
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from buildscript.buildfile.grammar import parse_buildfile
 from buildscript.buildfile.tree import Assignment
 from buildscript.expansion.expander import Expander
+from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError
-from buildscript.source.reading import read_source
 from buildscript.syntax.tree import Word
 from buildscript.values.context import Context
 
@@ -25,57 +23,58 @@ class Roots(NamedTuple):
     naming: str
 
 
-def source_naming(directory: str) -> str | None:
+def source_naming(system: System, directory: str) -> str | None:
     """Return the naming of the project whose source root this is, if it is one."""
-    return next((n for n in NAMINGS if os.path.isfile(f"{directory}{n}/bootstrap.{n}")), None)
+    return next((n for n in NAMINGS if system.is_file(f"{directory}{n}/bootstrap.{n}")), None)
 
 
-def roots_at(out: str, src: str | None = None) -> Roots | None:
+def roots_at(system: System, out: str, src: str | None = None) -> Roots | None:
     """Return the project that is built in `out`: as configured there, or else from `src`."""
     for naming in NAMINGS:
-        if (saved := _saved_root(out, naming, "src")) is not None:
-            if source_naming(saved) is None:
+        if (saved := _saved_root(system, out, naming, "src")) is not None:
+            if source_naming(system, saved) is None:
                 hint = f"it is named in {out}{naming}/bootstrap/src-root.{naming}"
                 raise UserError(f"the source directory {saved} holds no project", None, [hint])
             return Roots(out, saved, naming)
-    found = source_naming(src or out)
+    found = source_naming(system, src or out)
     return None if found is None else Roots(out, src or out, found)
 
 
-def forwarded(roots: Roots) -> Roots:
+def forwarded(system: System, roots: Roots) -> Roots:
     """Return the output tree that a source tree has been configured to forward to, if any."""
-    return roots._replace(out=_saved_root(roots.src, roots.naming, "out") or roots.out)
+    return roots._replace(out=_saved_root(system, roots.src, roots.naming, "out") or roots.out)
 
 
-def project_name(roots: Roots) -> str:
+def project_name(system: System, roots: Roots) -> str:
     """Return the name of a project. What is wrong with its files is for loading to report."""
     try:
-        return _assigned(f"{roots.src}{roots.naming}/bootstrap.{roots.naming}", "project") or ""
+        return (
+            _assigned(system, f"{roots.src}{roots.naming}/bootstrap.{roots.naming}", "project")
+            or ""
+        )
     except UserError:
         return ""
 
 
-def subdirectories(directory: str) -> Iterator[str]:
-    """Yield the directories in one, each as its name and a slash, but for hidden ones."""
+def subdirectories(system: System, directory: str) -> list[str]:
+    """Return the directories in one, each as its name and a slash, but for hidden ones."""
     try:
-        with os.scandir(directory) as entries:
-            names = [e.name for e in entries if e.is_symlink() or e.is_dir()]
+        return [f"{entry.name}/" for entry in system.listing(directory, files="", hidden=False)]
     except OSError:
-        return
-    yield from (f"{n}/" for n in sorted(names) if n[0] != "." and os.path.isdir(directory + n))
+        return []
 
 
-def _saved_root(directory: str, naming: str, side: str) -> str | None:
+def _saved_root(system: System, directory: str, naming: str, side: str) -> str | None:
     path = f"{directory}{naming}/bootstrap/{side}-root.{naming}"
-    if not os.path.isfile(path):
+    if not system.is_file(path):
         return None
-    if not (saved := _assigned(path, f"{side}_root")):
+    if not (saved := _assigned(system, path, f"{side}_root")):
         raise UserError(f"{path} does not set {side}_root")
     return normalize(directory, saved)
 
 
-def _assigned(path: str, variable: str) -> str | None:
-    for statement in parse_buildfile(read_source(path, lambda warning: None)):
+def _assigned(system: System, path: str, variable: str) -> str | None:
+    for statement in parse_buildfile(system.read(path, lambda warning: None)):
         match statement:
             case Assignment(variable=link) if not statement.chain:
                 if isinstance(link.items[-1], Word) and link.items[-1].literal == variable:

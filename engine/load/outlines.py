@@ -1,6 +1,5 @@
 """Parsing a recipe, checking it, and finding out what its result can depend on."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -19,9 +18,11 @@ from buildscript.shell.tree import (
     Statement,
 )
 from buildscript.source.diagnostics import UserError
+from buildscript.source.digests import digest
 from buildscript.source.locations import Location, Source
 from buildscript.syntax.tree import Call, Lookup, Qualified, Values, Variable, Word, walk
 
+from ..model.operations import DEFAULT
 from ..model.scopes import Project
 from ..model.targets import Outline, Recipe
 
@@ -42,7 +43,7 @@ def read_recipe(
     project: Project,
 ) -> Recipe:
     """`syntax` is `1`, `2`, or empty for whichever of them fits."""
-    text, updates = source.text[begin:end], all(op == "update" for op in operations)
+    text, updates = source.text[begin:end], all(op == DEFAULT for op in operations)
     known: dict[str, Any] = _outlines
     if len(source.text) > _LARGE:
         known = project.scope.workspace.cache.section(project.outermost.out_root, "recipes")
@@ -50,7 +51,7 @@ def read_recipe(
     if (fields := known.get(key)) is None:
         body = _parse(source, begin, end, syntax)
         _check_depdb(body, updates)
-        fields = known[key] = _outline(body, text)
+        fields = known[key] = _outline(body, text)[:]
     outline = Outline(*fields)
     return Recipe(Location(source, begin), end, syntax, outline, diag, at)
 
@@ -181,7 +182,7 @@ def _outline(body: Body, text: str) -> Outline:
     commands = {depdb_command(statement) for statement in body} - {None}
     if "clear" in commands:
         variables, programs, probes = {}, {}, False
-    checksum = f"{zlib.crc32(text.encode(errors='surrogateescape')):08x} {len(text)}"
+    checksum = digest(text)
     return Outline(
         checksum, tuple(variables), tuple(programs), probes, tuple(filter(None, commands))
     )

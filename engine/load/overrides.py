@@ -39,7 +39,7 @@ class Overrides:
     def __init__(self, workspace: Workspace, arguments: Iterable[str]) -> None:
         self.workspace = workspace
         self.places: list[tuple[Setting, list[str]]] = [
-            (_parse(argument, workspace.directory), []) for argument in arguments
+            (_parse(argument, workspace), []) for argument in arguments
         ]
         self.place(None)
 
@@ -71,7 +71,7 @@ class Overrides:
         return (goal.project if setting.reach else goal.project.outermost).out_root
 
 
-def _parse(argument: str, base: str) -> Setting:
+def _parse(argument: str, workspace: Workspace) -> Setting:
     match = re.match(_FORM, argument)
     if match is None or not re.fullmatch(r"\w+(\.\w+)*", match["name"]):
         raise UserError(f"expected NAME=VALUE instead of '{argument}'")
@@ -86,7 +86,7 @@ def _parse(argument: str, base: str) -> Setting:
     # The name of a test can be pasted as it was printed, even if it is not valid syntax.
     pasted = name == "config.test" and re.search(r"\}(@|$)", text)
     try:
-        value = Expander(CommandLine(base), patterns).value(parse_value(f"<{name}>", text))
+        value = Expander(CommandLine(workspace), patterns).value(parse_value(f"<{name}>", text))
     except UserError as error:
         if not pasted:
             raise error.note(f"in the value of {name} on the command line") from None
@@ -94,13 +94,14 @@ def _parse(argument: str, base: str) -> Setting:
     if pasted and value.is_empty:
         value = untyped([name_of(text)])
     if re.fullmatch(r"config\.(import\.\w+|install\.root|dist\.root)", name):
-        value = _directory_value(value, text, base)
+        value = _directory_value(value, text, workspace)
     return Setting(directory, reach, name, match["sign"], value, text)
 
 
-def _directory_value(value: Value, text: str, base: str) -> Value:
+def _directory_value(value: Value, text: str, workspace: Workspace) -> Value:
     """Make a directory, such as that of an imported project, absolute: it may be saved."""
-    if text and os.path.isdir(os.path.join(base, text)):
+    base = workspace.directory
+    if text and workspace.reads.is_directory(os.path.join(base, text)):
         return untyped([name_of(normalize(base, text))])
     if len(value.names) == 1 and not value.names[0].is_empty:
         return untyped([name_of(normalize(base, value.names[0].text))])

@@ -3,10 +3,12 @@
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from buildscript.values.triplets import TARGET_TRIPLET, Triplet
 from buildscript.values.types import BOOL, DIR_PATH, PROCESS_PATH, PROJECT_NAME, STRING, UINT64
 
+from ..model.operations import Operation
 from ..model.scopes import normalize
 from ..model.variables import Declared, Visibility
 from ..model.workspace import Workspace
@@ -26,9 +28,10 @@ _DECLARED = {
 }
 
 
-def predefine(workspace: Workspace, verbosity: int, operations: Sequence[str]) -> None:
+def predefine(workspace: Workspace, verbosity: int, operations: Sequence[Operation[Any]]) -> None:
     workspace.declared.update(_DECLARED)
-    performs = any(operation in ("update", "test", "clean") for operation in operations)
+    performs = any(not operation.is_meta for operation in operations)
+    home = workspace.reads.getenv("HOME") or os.path.expanduser("~")
     host, version = _host(), parse_version(BUILD2_VERSION)
     workspace.global_scope.variables.update(
         {
@@ -37,11 +40,11 @@ def predefine(workspace: Workspace, verbosity: int, operations: Sequence[str]) -
             "build.version.number": UINT64(version.number),
             "build.version.interface": STRING(f"{version.major}.{version.minor}"),
             "build.version.stage": BOOL(False),
-            "build.meta_operation": STRING("perform" if performs else operations[0]),
+            "build.meta_operation": STRING("perform" if performs else operations[0].name),
             "build.mode": STRING("normal"),
             "build.verbosity": UINT64(verbosity),
             "build.work": DIR_PATH(workspace.directory),
-            "build.home": DIR_PATH(normalize("/", os.path.expanduser("~"))),
+            "build.home": DIR_PATH(normalize("/", home)),
             "build.path": PROCESS_PATH(_program()),
             "build.readonly": BOOL(False),
             "build.progress": BOOL(None),

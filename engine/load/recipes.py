@@ -10,24 +10,20 @@ from buildscript.source.locations import Location, Source
 from buildscript.syntax.tree import Eval, Text, Values, Word
 from buildscript.values.types import STRING
 
+from ..model.operations import DEFAULT
 from ..model.scopes import Scope
 from ..model.targets import Recipe, Target
 from .conditions import chosen_body
+from .outlines import read_recipe
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
-
-_OPERATIONS = ("update", "clean", "test")
-# A project may have recipes for these, though they never run.
-_UNUSED = ("install", "uninstall", "update-for-install", "update-for-test")
 
 
 def read_recipes(
     evaluator: "Evaluator", recipes: Iterable[tree.Recipe], owner: Target | Scope
 ) -> Iterator[tuple[str, Recipe, Location]]:
     """Yield each operation with its recipe, and the line that says so."""
-    from ..plan.recipes import read_recipe
-
     seen: set[str] = set()
     for recipe in recipes:
         try:
@@ -53,7 +49,7 @@ def read_recipes(
 def _header(evaluator: "Evaluator", header: Values | None) -> tuple[list[str], str | None]:
     """Return the operations that a `%` line names, and its `diag` attribute."""
     if header is None:
-        return ["update"], None
+        return [DEFAULT], None
     attributes = evaluator.expander.plain().attributes(header.attributes)
     for name, value in attributes.items():
         if name != "diag":
@@ -61,25 +57,27 @@ def _header(evaluator: "Evaluator", header: Values | None) -> tuple[list[str], s
         if value is None or value.is_empty:
             raise UserError("the attribute diag needs a value")
     diag = attributes.get("diag")
-    operations = list(_operations(evaluator, header.words)) if header.words else ["update"]
+    operations = list(_operations(evaluator, header.words)) if header.words else [DEFAULT]
     return operations, None if diag is None else diag.to(STRING)
 
 
 def _operations(evaluator: "Evaluator", words: Iterable[Word]) -> Iterator[str]:
+    known = evaluator.loader.operations
     for word in words:
         match word.parts:
             case (Text(text=meta), Eval(expressions=(Values(words=inner),))):
-                if meta not in ("perform", "configure", "dist"):
+                operation = known.get(meta)
+                if meta != "perform" and not (operation and operation.is_meta):
                     raise UserError(f"unknown meta-operation '{meta}'", word.at)
-                operations = list(_operations(evaluator, inner)) if inner else ["update"]
+                operations = list(_operations(evaluator, inner)) if inner else [DEFAULT]
                 yield from operations if meta == "perform" else ()
             case _:
                 for name in map(str, evaluator.expander.plain().names([word])):
-                    if name in _OPERATIONS:
-                        yield name
-                    elif name not in _UNUSED:
-                        notes = suggestion(name, _OPERATIONS)
+                    if name not in known or known[name].is_meta:
+                        notes = suggestion(name, (n for n in known if not known[n].is_meta))
                         raise UserError(f"unknown operation '{name}'", word.at, notes)
+                    if known[name].is_supported:
+                        yield name
 
 
 def _script(evaluator: "Evaluator", recipe: tree.Recipe) -> tree.Script | None:
@@ -100,7 +98,9 @@ def _text(evaluator: "Evaluator", script: tree.Script) -> tuple[Source, int, int
     _check_language(words[0], script.at)
     holder = script.at.path
     base = os.path.dirname(holder) if os.path.isabs(holder) else evaluator.scope.src_base
-    source = evaluator.read(os.path.normpath(os.path.join(base, words[1])), script.at)
+    source = evaluator.loader.read(
+        evaluator.scope, os.path.normpath(os.path.join(base, words[1])), script.at
+    )
     return source, 0, len(source.text)
 
 

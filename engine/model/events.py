@@ -24,7 +24,6 @@ class Printed(NamedTuple):
 class Planned(NamedTuple):
     """Steps are about to run. There is one of these for each operation, and maybe more."""
 
-    operation: str
     steps: tuple[Step, ...]
 
 
@@ -53,7 +52,7 @@ class Summary(NamedTuple):
     """The last event of a run, however it ends. `status` is the exit status for `b`.
 
     `tests` counts the outcomes of tests, and `errors` the other steps and the files that failed.
-    `tested` is whether the test operation was asked for.
+    `tested` is whether tests were asked for, and `updated` whether just a build was.
     """
 
     status: int
@@ -61,6 +60,7 @@ class Summary(NamedTuple):
     tests: Counter[Outcome]
     errors: int
     tested: bool
+    updated: bool = False
 
 
 Event = Notice | Printed | Planned | Started | Slow | Finished | Summary

@@ -5,18 +5,19 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal
 
 from buildscript.expansion.assignment import combine
+from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 from buildscript.values.context import Context, InnerContext
 from buildscript.values.names import Name
 from buildscript.values.targets import CORE_TYPES, TargetType
 from buildscript.values.types import DIR_PATH, STRING
-from buildscript.values.value import Value, ValueType
+from buildscript.values.value import NULL, Value, ValueType
 
 from .variables import Declared, NamePattern, Override, PatternVariable, Visibility
 
 if TYPE_CHECKING:
-    from ..plan.rules import Rule
+    from .rules import Rule
     from .targets import PatternRule, Target
     from .workspace import Workspace
 
@@ -52,8 +53,6 @@ class Project:
         self.config_defaults: set[str] = set()
         #: What its `config.build` holds.
         self.saved: dict[str, Value] = {}
-        #: Whether `configure` is to make the source tree forward to this output tree.
-        self.forwarding = False
         #: The packages that its manifest depends on, each with its version constraint, if any.
         self.dependencies: dict[str, str] = {}
         #: The syntax of scripts that do not choose one, which the manifest decides.
@@ -107,6 +106,12 @@ class Project:
             self.scope.variables[name] = default
             self.config_defaults.add(name)
         return self.scope.lookup(name)
+
+    def mirror(self, name: str, kind: ValueType | None, default: Value = NULL) -> Value:
+        """Set a variable from its `config.` namesake, which is saved only if it is set."""
+        value = self.config(f"config.{name}", kind) or default
+        self.scope.variables[name] = value = value.converted(kind) if kind else value
+        return value
 
     def __repr__(self) -> str:
         return f"Project({self.out_root!r})"
@@ -222,6 +227,10 @@ class Scope(Context):
 
     def pattern_base(self) -> str | None:
         return self.src_base
+
+    @property
+    def system(self) -> System:
+        return self.workspace.reads
 
     def out_directory(self, directory: str) -> str:
         """Complete a directory against this scope, and map it into the output tree."""

@@ -11,16 +11,22 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from buildscript.files.system import System
 from buildscript.process.deadlines import Halt, Interrupted
 from buildscript.shell.failures import Correction, Failed, Failure
 from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.source.locations import Location
 from testscript.marks import NO_MARKS
 
-from .cases import Case, Suite
-
 if TYPE_CHECKING:
     from buildscript.process.processes import Holding
+    from testscript.scopes import State
+
+    from .cases import Case, Suite
+
+
+#: What a step may raise, to fail.
+STEP_ERRORS = (Failed, UserError, OSError, RecursionError)
 
 
 class Kind(Enum):
@@ -53,40 +59,57 @@ class Outcome(Enum):
         return not self.is_failure and self not in (Outcome.INTERRUPTED, Outcome.NOT_RUN)
 
 
+class Discovered(NamedTuple):
+    """The files that a build step learnt of as it ran, besides those it was planned with."""
+
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+    #: Generated files that it needs first. It is run again once they are made.
+    unmade: tuple[str, ...] = ()
+
+
+class TestDetails(NamedTuple):
+    """What only a test, a setup or a teardown has to tell."""
+
+    #: The failures of earlier tries.
+    earlier: tuple[Failure, ...] = ()
+    #: The command lines of the processes that it left behind, which have been ended.
+    leaks: tuple[str, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    #: The group as a setup left it, for the steps that have this one among their `sources`.
+    state: "State | None" = None
+
+    @property
+    def holdings(self) -> "tuple[Holding, ...]":
+        """The processes that a setup left running, in case its teardown never comes."""
+        return self.state.holdings if self.state else ()
+
+
 class Result(NamedTuple):
     outcome: Outcome = Outcome.PASSED
     seconds: float = 0.0
     failure: Failure | None = None
     #: Why it was skipped, not run or expected to fail; under `--explain`, why a build step ran.
     reason: str = ""
-    #: The failures of earlier tries.
-    earlier: tuple[Failure, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
     #: What a compiler or a recipe wrote to stderr, to be shown in one piece.
     output: str = ""
     #: The commands that it ran, if the verbosity asks for them.
     commands: tuple[str, ...] = ()
-    #: The command lines of the processes that it left behind, which have been ended.
-    leaks: tuple[str, ...] = ()
-    corrections: tuple[Correction, ...] = ()
-    #: For the steps that take their state from this one.
-    state: Any = None
-    #: The processes that a setup left running for its group, in case its teardown never comes.
-    holdings: "tuple[Holding, ...]" = ()
-    #: Files that a build step found it reads or writes, besides those it was planned with.
-    more_inputs: tuple[str, ...] = ()
-    more_outputs: tuple[str, ...] = ()
-    #: Generated files that a build step needs first. It is run again once they are made.
-    needs: tuple[str, ...] = ()
+    discovered: Discovered = Discovered()
+    test: TestDetails = TestDetails()
+
+    def with_details(self, **details: Any) -> "Result":
+        return self._replace(test=self.test._replace(**details))
 
 
 class Given(NamedTuple):
     """What a step learns only when it runs."""
 
     #: The `state` of each step in its `sources`, or None for one that has none.
-    states: tuple[Any, ...] = ()
-    #: Whether a step that it comes after did not pass. Only a step that runs `always` sees this.
-    troubled: bool = False
+    states: "tuple[State | None, ...]" = ()
+    #: For a teardown: whether a step of its group did not pass, or the run is being stopped.
+    after_failure: bool = False
     #: The generated files that are known to be up to date, beyond the step's planned inputs.
     ready: frozenset[str] = frozenset()
     verbosity: int = 1
@@ -101,16 +124,14 @@ class Step:
     """`name` is unique in a plan, and is what the user sees."""
 
     kind = Kind.GATE
-    #: Whether it runs even after a failure, or when the run is stopping, as teardowns must.
-    always = False
     #: Whether it is so little work that the scheduling process does it itself.
     inline = False
     #: What to show in place of the name, such as `c++ cxx{hello} -> obje{hello}`.
     title = ""
     #: The test that it runs, if it does.
-    case: Case | None = None
+    case: "Case | None" = None
     #: The group that it sets up or tears down, if it does.
-    suite: Suite | None = None
+    suite: "Suite | None" = None
     marks = NO_MARKS
     #: The steps whose state it is given. They are among those it comes `after`.
     sources: tuple[str, ...] = ()
@@ -141,7 +162,7 @@ class Step:
             result = self.perform(given)
         except Interrupted:
             result = Result(Outcome.INTERRUPTED)
-        except (Failed, UserError, OSError, RecursionError) as error:
+        except STEP_ERRORS as error:
             result = failed(failure_of(error, self.at))
         return result._replace(seconds=time.perf_counter() - start)
 
@@ -160,10 +181,8 @@ class BuildStep(Step):
     root = ""
     #: Whether it may find more inputs as it runs. Only then is it told what is `generated`.
     discovers = False
-    #: Every file that some step of the plan can make. See `Result.needs`.
+    #: Every file that some step of the plan can make. See `Discovered.unmade`.
     generated: frozenset[str] = frozenset()
-    #: What stops a `signature` that runs commands.
-    halt: Halt | None = None
 
     def __init__(
         self,
@@ -185,10 +204,11 @@ class BuildStep(Step):
         """What the cache knows it by. One without is never up to date."""
         return self.outputs[0] if self.outputs else ""
 
-    def signature(self) -> Mapping[str, str]:
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         """Return what the outputs depend on besides files. `--explain` names the key that changed.
 
         The scheduling process calls this once the steps before it are done, so it must be quick.
+        It asks `system` whatever it needs to know, and `halt` stops any command that it runs.
         """
         return {}
 

@@ -16,7 +16,7 @@ from .scopes import Project, Scope
 from .variables import NamePattern
 
 if TYPE_CHECKING:
-    from ..plan.rules import Rule
+    from .rules import Rule
 
 
 class Outline(NamedTuple):

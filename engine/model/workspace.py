@@ -12,12 +12,15 @@ from buildscript.values.targets import TargetName, TargetType, identify
 from buildscript.values.types import DIR_PATH
 
 from ..base.cache import Cache
+from ..base.reads import Reads
 from .scopes import Project, Scope, normalize, upwards
 from .targets import Prerequisite, Target
 from .variables import Declared, Override, Visibility
 
 if TYPE_CHECKING:
     from networkx import DiGraph
+
+    from .modules import Module
 
 _GLOBAL = Declared(None, Visibility.GLOBAL)
 _ORDINARY = Declared()
@@ -31,6 +34,7 @@ class Workspace:
         self.warn = warn
         self.print = print
         self.cache = Cache(warn)
+        self.reads = Reads()
         self.declared: dict[str, Declared] = {}
         self.overrides: dict[str, list[Override]] = {}
         self.global_scope = Scope(self, "/", "/", None)
@@ -45,10 +49,8 @@ class Workspace:
         #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
-        #: Where the programs that recipes name have been found, so far in this run.
-        self.programs: dict[str, str] = {}
-        #: The files being evaluated, outermost first, each with the line that asked for it.
-        self.reading: list[tuple[str, Location | None]] = []
+        #: The modules that any project has loaded.
+        self.modules: dict[Module, None] = {}
         self._targets: dict[tuple[str, str, str], list[Target]] = {}
         self._nearest: dict[str, Scope] = {}
         self._below: dict[str, list[Scope]] = {}
@@ -63,6 +65,11 @@ class Workspace:
     def declaration(self, name: str) -> Declared:
         is_global = name.startswith(("config.", "build.", "import."))
         return self.declared.get(name) or (_GLOBAL if is_global else _ORDINARY)
+
+    @property
+    def out_roots(self) -> set[str]:
+        """The output roots of the outermost projects, each of which has its cache."""
+        return {project.outermost.out_root for project in self.projects}
 
     # Scopes.
 
@@ -167,10 +174,8 @@ class Workspace:
                 return found
         if not name.type.is_a("exe"):
             return None
-        from shutil import which
-
         leaf = f"{name.stem}.{name.extension}" if name.extension else name.stem
-        path = which(name.directory + leaf)
+        path = self.reads.program(name.directory + leaf)
         return None if path is None else self.enter_file(name.type, path, scope, at)
 
     def enter_file(self, kind: TargetType, path: str, scope: Scope, at: Location | None) -> Target:
@@ -205,7 +210,7 @@ class Workspace:
             if extension is None:
                 extension = scope.default_extension(name.type, name.stem)
             path = f"{source.directory}{name.stem}{'.' if extension else ''}{extension}"
-            if extension is not None and os.path.isfile(path):
+            if extension is not None and self.reads.is_file(path):
                 return self.enter_target(source._replace(extension=extension), scope, at)
         return self.enter_target(name, scope, at)
 

@@ -1,13 +1,20 @@
-"""The install and dist modules: their operations are left out, but their variables are here."""
+"""The install module: its operations are left out, but its variables and functions are here."""
 
 import os
+from functools import partial
 
+from buildscript.functions import registry
+from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
-from buildscript.values.types import BOOL, DIR_PATH, PATH, PATHS, STRING, STRINGS
-from buildscript.values.value import NULL, Value, ValueType
+from buildscript.values.context import Context
+from buildscript.values.types import BOOL, DIR_PATH, PATH, STRING, STRINGS
+from buildscript.values.value import NULL
 
-from ..model.scopes import Project, Scope
+from ..model.modules import Module, ModuleLoader
+from ..model.scopes import Scope, normalize
 from ..model.variables import Declared, Visibility
+
+function = partial(registry.function, pure=False, unqualified="never")
 
 _LOCATIONS = {
     "root": None,
@@ -31,48 +38,66 @@ _LOCATIONS = {
 }
 
 
-def load(name: str, scope: Scope, at: Location) -> None:
-    (_load_install if name == "install" else _load_dist)(scope.project)
+class Install(Module):
+    def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
+        project = scope.project
+        declared, variables = project.scope.workspace.declared, project.scope.variables
+        project.declared["install"] = Declared(PATH, Visibility.TARGET)
+        project.declared["for_install"] = Declared(BOOL, Visibility.TARGET)
+        declared["install.subdirs"], declared["install.mode"] = Declared(BOOL), Declared(STRING)
+        project.mirror("install.relocatable", BOOL, BOOL(False))
+        project.mirror("install.chroot", DIR_PATH)
+        project.mirror("install.filter", None)
+        version = variables.get("version", NULL)
+        substitutions = {
+            "<private>": project.mirror("install.private", DIR_PATH).data or "",
+            "<project>": project.name,
+            "<version>": version.data or "",
+        }
+        for location, default in _LOCATIONS.items():
+            path = project.mirror(f"install.{location}", DIR_PATH, DIR_PATH(default)).data
+            if path:
+                for placeholder, text in substitutions.items():
+                    path = path.replace(placeholder, text)
+                variables[f"install.{location}"] = DIR_PATH(
+                    os.path.normpath(path).rstrip("/") + "/"
+                )
+        for setting, kind in (("cmd", PATH), ("sudo", STRING), ("options", STRINGS)):
+            project.config(f"config.install.{setting}", kind)
 
 
-def _mirror(project: Project, name: str, kind: ValueType | None, default: Value = NULL) -> Value:
-    """Set a variable from the `config.` one of the same name, which is saved only if it is set."""
-    value = project.config(f"config.{name}", kind) or default
-    project.scope.variables[name] = value = value.converted(kind) if kind else value
-    return value
+MODULE = Install()
 
 
-def _load_install(project: Project) -> None:
-    declared, variables = project.scope.workspace.declared, project.scope.variables
-    project.declared["install"] = Declared(PATH, Visibility.TARGET)
-    project.declared["for_install"] = Declared(BOOL, Visibility.TARGET)
-    declared["install.subdirs"], declared["install.mode"] = Declared(BOOL), Declared(STRING)
-    _mirror(project, "install.relocatable", BOOL, BOOL(False))
-    _mirror(project, "install.chroot", DIR_PATH)
-    _mirror(project, "install.filter", None)
-    version = variables.get("version", NULL)
-    substitutions = {
-        "<private>": _mirror(project, "install.private", DIR_PATH).data or "",
-        "<project>": project.name,
-        "<version>": version.data or "",
-    }
-    for location, default in _LOCATIONS.items():
-        path = _mirror(project, f"install.{location}", DIR_PATH, DIR_PATH(default)).data
-        if path:
-            for placeholder, text in substitutions.items():
-                path = path.replace(placeholder, text)
-            variables[f"install.{location}"] = DIR_PATH(os.path.normpath(path).rstrip("/") + "/")
-    for setting, kind in (("cmd", PATH), ("sudo", STRING), ("options", STRINGS)):
-        project.config(f"config.install.{setting}", kind)
+@function("install.resolve", DIR_PATH, DIR_PATH, returns=DIR_PATH)
+def resolve(directory: str, base: str = "", *, context: Context) -> str:
+    """The absolute form of a directory such as `bin/`, or its form relative to `base`."""
+    resolved = _absolute(directory, context)
+    if not base:
+        return resolved
+    path = os.path.relpath(resolved, _absolute(base, context))
+    return "" if path == "." else f"{path}/"
 
 
-def _load_dist(project: Project) -> None:
-    project.declared["dist"] = Declared(None, Visibility.TARGET)
-    _mirror(project, "dist.root", DIR_PATH)
-    _mirror(project, "dist.cmd", PATH)
-    _mirror(project, "dist.archives", PATHS)
-    _mirror(project, "dist.checksums", PATHS)
-    project.config("config.dist.uncommitted", BOOL)
-    variables = project.scope.variables
-    if project.name and (version := variables.get("version")):
-        variables.setdefault("dist.package", STRING(f"{project.name}-{version}"))
+@function("install.filter", PATH, STRING, returns=BOOL)
+def passes_filter(path: str, kind: str = "regular", *, context: Context) -> bool:
+    """Whether a path would be installed, which it would unless a filter is configured."""
+    if (filters := context.lookup("install.filter")) and not filters.is_empty:
+        raise UserError("config.install.filter is not supported")
+    return True
+
+
+def _absolute(directory: str, context: Context) -> str:
+    """Replace the location that a directory starts with, again and again, until it is absolute."""
+    seen: list[str] = []
+    while not directory.startswith("/"):
+        location, _, rest = directory.partition("/")
+        value = context.lookup(f"install.{location}")
+        if location in seen:
+            raise UserError("installation directories form a cycle: " + " -> ".join(seen))
+        if value is None or value.is_empty:
+            hint = f"set config.install.{location}"
+            raise UserError(f"the installation directory '{location}' is not known", None, [hint])
+        seen.append(location)
+        directory = value.to(DIR_PATH) + rest
+    return normalize("/", directory)

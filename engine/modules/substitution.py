@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from buildscript.files.system import System
+from buildscript.files.writing import replace_file
+from buildscript.process.deadlines import Halt
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.source.locations import Location, Source
 from buildscript.values.names import pairs
@@ -13,26 +16,34 @@ from buildscript.values.types import STRING
 from buildscript.values.value import NULL, Value, untyped
 
 from ..load.versions import Constraint, Version, parse_constraint, parse_version
+from ..model.modules import Module, ModuleLoader
+from ..model.rules import Need, Rule
 from ..model.scopes import Scope
 from ..model.steps import BuildStep, Given, Result
 from ..model.targets import Prerequisite, Target
 from ..model.variables import Declared
 from ..model.workspace import as_variable
-from ..plan.rules import Need, Rule, SourceRule
+from ..plan.rules import SourceRule
 
 IN = TargetType("in", FILE, "in")
 
 
-def load(name: str, scope: Scope, at: Location) -> None:
-    """Serve `using in`, and `in.base`, which the version module loads."""
-    if name not in ("in", "in.base"):
-        raise UserError(f"unknown module '{name}'", at, suggestion(name, ["in"]))
-    project = scope.project
-    if not any(isinstance(rule, SubstitutionRule) for rule in project.rules):
-        project.define(IN)
-        project.rules += [SubstitutionRule("in"), SubstitutionRule("version.in")]
-    for variable in ("in.symbol", "in.mode", "in.null"):
-        scope.workspace.declared[variable] = Declared(STRING)
+class In(Module):
+    has_parts = True
+
+    def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
+        """Serve `using in`, and `in.base`, which the version module loads."""
+        if name not in ("in", "in.base"):
+            raise UserError(f"unknown module '{name}'", at, suggestion(name, ["in"]))
+        project = scope.project
+        if not any(isinstance(rule, SubstitutionRule) for rule in project.rules):
+            project.define(IN)
+            project.rules += [SubstitutionRule("in"), SubstitutionRule("version.in")]
+        for variable in ("in.symbol", "in.mode", "in.null"):
+            scope.workspace.declared[variable] = Declared(STRING)
+
+
+MODULE = In()
 
 
 class Problem(NamedTuple):
@@ -79,7 +90,7 @@ class Substitute(BuildStep):
         self.dependencies: dict[str, tuple[str, str]] = {}
         self.version = Version()
 
-    def signature(self) -> Mapping[str, str]:
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         values = {f"the value of {name}": repr(self._value(name)) for name in self.template.names()}
         return {"in.symbol": self.template.symbol, "in.mode": str(self.template.strict), **values}
 
@@ -89,12 +100,8 @@ class Substitute(BuildStep):
             pieces += [source.text[position : place.start()], self._replacement(source, place)]
             position = place.end()
         pieces.append(source.text[position:])
-        output = self.outputs[0]
-        if os.path.lexists(output):
-            os.unlink(output)
         mode = 0o777 if self.executable else 0o666
-        with open(os.open(output, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write("".join(pieces).encode(errors="surrogateescape"))
+        replace_file(self.outputs[0], ["".join(pieces).encode(errors="surrogateescape")], mode=mode)
         return Result()
 
     def _replacement(self, source: Source, place: re.Match[str]) -> str:
@@ -151,7 +158,9 @@ class SubstitutionRule(Rule):
             step.version = parse_version(project.scope.variables["version"].data)
             step.dependencies = {as_variable(n): (n, c) for n, c in project.dependencies.items()}
         # Which names a generated template uses is not known yet, so its step gets them all.
-        names = template.names() if isinstance(source.rule, SourceRule) else _visible(target, own)
+        if is_source := isinstance(source.rule, SourceRule):
+            target.system.stamp(template.path)
+        names = template.names() if is_source else _visible(target, own)
         step.values = _values(target, names, own)
         return step
 

@@ -4,6 +4,7 @@ from buildscript.source.locations import Location
 from buildscript.values.targets import FILE, TargetType
 from buildscript.values.types import CMDLINE, PROCESS_PATH, STRINGS
 
+from ..model.modules import Module, ModuleLoader
 from ..model.scopes import Scope
 from ..model.variables import Declared
 
@@ -12,17 +13,21 @@ TESTSCRIPT = TargetType("testscript", FILE, "testscript", fixed=True, bare="test
 DRAFT_TESTSCRIPT = TargetType("test", TESTSCRIPT, "test", fixed=True, bare="testscript")
 
 
-def load(name: str, scope: Scope, at: Location) -> None:
-    project = scope.project
-    project.define(TESTSCRIPT, DRAFT_TESTSCRIPT)
-    project.declared["test.options"] = project.declared["test.arguments"] = Declared(STRINGS)
-    project.declared["test.redirects"] = project.declared["test.cleanups"] = Declared(CMDLINE)
-    for variable in ("config.test", "config.test.output", "config.test.timeout"):
-        project.config(variable, None)
+class Test(Module):
+    def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
+        project = scope.project
+        project.define(TESTSCRIPT, DRAFT_TESTSCRIPT)
+        project.declared["test.options"] = project.declared["test.arguments"] = Declared(STRINGS)
+        project.declared["test.redirects"] = project.declared["test.cleanups"] = Declared(CMDLINE)
+        for variable in ("config.test", "config.test.output", "config.test.timeout"):
+            project.config(variable, None)
 
-    runner = project.config("config.test.runner", STRINGS)
-    path, *options = (runner and runner.data) or [None]
-    scope.variables["test.runner.path"] = PROCESS_PATH(path)
-    scope.variables["test.runner.options"] = STRINGS(path and tuple(options))
-    if host := scope.lookup("build.host"):
-        scope.variables.setdefault("test.target", host)
+        runner = project.config("config.test.runner", STRINGS)
+        path, *options = (runner and runner.data) or [None]
+        scope.variables["test.runner.path"] = PROCESS_PATH(path)
+        scope.variables["test.runner.options"] = STRINGS(path and tuple(options))
+        if host := scope.lookup("build.host"):
+            scope.variables.setdefault("test.target", host)
+
+
+MODULE = Test()

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
 from buildscript.values.types import STRING
 
-from ..load import evaluation, modules
 from ..load.layout import source_naming
 from ..load.versions import (
     BUILD2_VERSION,
@@ -19,6 +19,7 @@ from ..load.versions import (
     parse_version,
     version_variables,
 )
+from ..model.modules import Module, ModuleLoader
 from ..model.scopes import Project, Scope, upwards
 
 _FIRST_WITH_SYNTAX_2 = "0.18.0-"
@@ -30,35 +31,42 @@ class Field(NamedTuple):
     at: Location
 
 
-def load(name: str, scope: Scope, at: Location) -> None:
-    project, variables = scope.project, scope.project.scope.variables
-    source = evaluation.Evaluator(project.scope).read(_manifest_path(project), at)
-    fields = list(parse_manifest(source))
-    single = {field.name: field for field in reversed(fields)}
-    if "version" not in single:
-        raise UserError("the manifest has no version", Location(source, 0))
-    try:
-        version = parse_version(single["version"].value)
-    except UserError as error:
-        raise error.locate(single["version"].at) from None
-    if version.snapshot == LATEST:
-        version = _with_snapshot(version, os.path.dirname(source.path) + "/")
-    variables.update(version_variables(version, "version"))
-    for key in {"summary", "url"} & single.keys():
-        variables[f"project.{key}"] = STRING(_without_comment(single[key].value, key))
+class VersionModule(Module):
+    loads_in_bootstrap = True
 
-    for field in fields:
-        if field.name == "depends":
-            _add_dependency(project, field, version)
-    modules.use("in.base", scope, at)
+    def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
+        project, variables = scope.project, scope.project.scope.variables
+        source = loader.read(project.scope, _manifest_path(project), at)
+        fields = list(parse_manifest(source))
+        single = {field.name: field for field in reversed(fields)}
+        if "version" not in single:
+            raise UserError("the manifest has no version", Location(source, 0))
+        try:
+            version = parse_version(single["version"].value)
+        except UserError as error:
+            raise error.locate(single["version"].at) from None
+        if version.snapshot == LATEST:
+            version = _with_snapshot(scope.system, version, os.path.dirname(source.path) + "/")
+        variables.update(version_variables(version, "version"))
+        for key in {"summary", "url"} & single.keys():
+            variables[f"project.{key}"] = STRING(_without_comment(single[key].value, key))
+
+        for field in fields:
+            if field.name == "depends":
+                _add_dependency(project, field, version)
+        loader.use("in.base", scope, at)
+
+
+MODULE = VersionModule()
 
 
 def _manifest_path(project: Project) -> str:
     """A project without a name has no manifest either, and takes that of the one around it."""
     name = project.scope.variables.get("project")
-    roots = filter(source_naming, upwards(project.src_root)) if not name or name.is_empty else ()
-    paths = (f"{root}manifest" for root in roots)
-    return next(filter(os.path.isfile, paths), f"{project.src_root}manifest")
+    system = project.scope.system
+    roots = upwards(project.src_root) if not name or name.is_empty else ()
+    paths = (f"{root}manifest" for root in roots if source_naming(system, root))
+    return next(filter(system.is_file, paths), f"{project.src_root}manifest")
 
 
 def parse_manifest(source: Source) -> Iterator[Field]:
@@ -105,7 +113,7 @@ def _add_dependency(project: Project, field: Field, own: Version) -> None:
     project.script_syntax = "2" if is_recent else "1"
 
 
-def _with_snapshot(version: Version, directory: str) -> Version:
+def _with_snapshot(system: System, version: Version, directory: str) -> Version:
     """Replace the `z` of a version with the date and the id of the commit, if git has one."""
     import subprocess
     import time
@@ -118,8 +126,9 @@ def _with_snapshot(version: Version, directory: str) -> Version:
             raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
         return result.stdout.decode(errors="replace")
 
-    if not any(os.path.exists(f"{path}.git") for path in upwards(directory)):
+    if not any(system.exists(f"{path}.git") for path in upwards(directory)):
         return version
+    system.mark_unrepeatable()
     head = git("log", "-1", "--no-show-signature", "--format=%ct %H").split()
     if not head:
         return version._replace(snapshot=19700101000000)

@@ -1,1 +1,1 @@
-"""How targets are built: the rules, and matching them to targets."""
+"""Matching rules to targets, and planning the steps that build them."""

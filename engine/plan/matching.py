@@ -6,9 +6,10 @@ from itertools import pairwise
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 
+from ..model.rules import Rule
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from .rules import AliasRule, DirectoryRule, MemberRule, Need, Rule, SourceRule
+from .rules import AliasRule, DirectoryRule, MemberRule, SourceRule
 
 _MEMBER = MemberRule()
 _FALLBACKS = (AliasRule(), DirectoryRule(), SourceRule())
@@ -39,35 +40,47 @@ def match_all(
     """
     import networkx
 
-    graph = workspace.graph
-    roots = list(goals)
+    graph, roots = workspace.graph, list(goals)
+    unordered = _match_reachable(workspace, roots, known)
     order: dict[Target, int] = {}
-    entered: set[Target] = set()
-    for root in roots:
-        pending: list[Need | Target] = [Need(root, None)]
-        while pending:
-            if isinstance(item := pending.pop(), Target):
-                order[item] = len(order)
-            elif (target := item.target) not in entered and target not in known:
-                entered.add(target)
-                match(target, item.at)
-                roots += (
-                    workspace.search(p) for p in target.included() if p.inclusion == "posthoc"
-                )
-                needs = [Need(needed, edge["at"]) for needed, edge in graph.adj[target].items()]
-                pending += [target, *reversed(needs)]
 
+    def remaining(needs: Iterable[Target]) -> list[Target]:
+        return [needed for needed in needs if needed in unordered]
+
+    for root in filter(unordered.__contains__, roots):
+        for target in networkx.dfs_postorder_nodes(graph, root, sort_neighbors=remaining):
+            order[target] = len(order)
+            unordered.remove(target)
     for target, position in order.items():
-        if any(order.get(needed, -1) >= position for needed in graph.adj[target]):
+        if any(order.get(needed, -1) >= position for needed in graph.neighbors(target)):
             raise _cycle([edge[0] for edge in networkx.find_cycle(graph, target)])
     return list(order)
+
+
+def _match_reachable(
+    workspace: Workspace, roots: list[Target], known: Container[object]
+) -> set[Target]:
+    """Grow the graph from `roots`, to which post hoc prerequisites are added."""
+    reached: set[Target] = set()
+    for root in roots:
+        pending: list[tuple[Target, Location | None]] = [(root, None)]
+        while pending:
+            target, at = pending.pop()
+            if target not in reached and target not in known:
+                reached.add(target)
+                match(target, at)
+                later = (p for p in target.included() if p.inclusion == "posthoc")
+                roots += map(workspace.search, later)
+                edges = workspace.graph.succ[target].items()
+                pending += reversed([(needed, edge["at"]) for needed, edge in edges])
+    return reached
 
 
 def _choose(target: Target) -> Rule:
     if _MEMBER.matches(target):
         return _MEMBER
     if "update" in target.recipes or target.workspace.has_pattern_rules:
-        from .recipes import recipe_rule
+        from .recipes.rule import recipe_rule
 
         if rule := recipe_rule(target):
             return rule

@@ -18,7 +18,9 @@ class Planner:
         self.workspace = workspace
         self.steps: list[Step] = []
         #: Steps that nothing is known to need, in case a running step finds that it does.
-        self.spares: list[Step] = []
+        self.on_demand: list[Step] = []
+        #: The target that each build step makes.
+        self.targets: dict[Step, Target] = {}
         #: For each target, the step that is done once the target is up to date, if it takes any.
         self._last_step: dict[Target, str | None] = {}
         self._makers: dict[str, BuildStep] = {}
@@ -39,18 +41,23 @@ class Planner:
             self._last_step[target] = self._plan(target)
         return self._steps_of(targets)
 
-    def finish(self) -> None:
+    def finish(self, dry_run: bool = False) -> None:
+        """Complete the plan, once all goals are in it."""
+        if any(isinstance(step, BuildStep) and step.discovers for step in self.steps):
+            self._plan_generated_files()
+        for module in self.workspace.modules if self.steps else ():
+            module.after_planning(self.workspace, self.steps, dry_run)
+
+    def _plan_generated_files(self) -> None:
         """Tell the steps that discover their inputs which files can be generated."""
-        if not any(isinstance(step, BuildStep) and step.discovers for step in self.steps):
-            return
-        planned, self.steps = self.steps, self.spares
+        planned, self.steps = self.steps, self.on_demand
         for target in self.workspace.targets():
             if target not in self._last_step and _is_generated(target):
                 with contextlib.suppress(UserError):  # Not this run's concern, unless it is needed.
                     self.update([target])
         self.steps = planned
         generated = frozenset(self._makers)
-        for step in (*self.steps, *self.spares):
+        for step in (*self.steps, *self.on_demand):
             if isinstance(step, BuildStep):
                 step.generated = generated
 
@@ -76,6 +83,7 @@ class Planner:
                     clash = UserError(f"two targets are made as {path}", step.at)
                     raise clash.note("the other is declared here", other.at)
         self.steps.append(step)
+        self.targets[step] = target
         return step.name
 
 

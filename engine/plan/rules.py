@@ -1,59 +1,12 @@
-"""The interface of rules, and the rules that need no module."""
+"""The rules that need no module."""
 
 import os
-from typing import NamedTuple
 
 from buildscript.source.diagnostics import UserError, suggestion
-from buildscript.source.locations import Location
 
-from ..model.steps import BuildStep, Given, Result, Step
-from ..model.targets import Prerequisite, Target, relative
-
-
-class Need(NamedTuple):
-    """An edge of the graph: a target that must be made first, and the line that says so."""
-
-    target: Target
-    at: Location | None
-
-
-class Rule:
-    """A way to bring targets up to date. A module adds its rules to `Project.rules`.
-
-    No method recurses into prerequisites, so a chain of any length works.
-    """
-
-    #: What a `[rule_hint=...]` calls it, in whole or up to a dot.
-    name = ""
-    #: Whether its targets have to be built, rather than being there already.
-    makes_files = True
-
-    def matches(self, target: Target) -> bool:
-        raise NotImplementedError
-
-    def find(self, prerequisite: Prerequisite) -> Target | None:
-        """Resolve an import that found no project, as one of an installed library may be."""
-        return None
-
-    def prepare(self, target: Target) -> list[Need]:
-        """Give the target its path, and return what it needs. This is called once."""
-        for made in (target, *target.members):
-            if made.path is None and made.type.is_a("path_target"):
-                made.path = made.default_path()
-        return prerequisites(target)
-
-    def step(self, target: Target) -> BuildStep | None:
-        """Return the step that updates it, if it takes one. What it needs is prepared by now."""
-        return None
-
-    def clean_step(self, target: Target) -> Step | None:
-        """Return a step that cleans it, if removing the outputs of its `step` is not the way."""
-        return None
-
-
-def prerequisites(target: Target) -> list[Need]:
-    search = target.workspace.search
-    return [Need(search(p), p.at) for p in target.included() if p.inclusion != "posthoc"]
+from ..model.rules import Need, Rule, prerequisites
+from ..model.steps import BuildStep, Given, Result
+from ..model.targets import Target, relative
 
 
 class AliasRule(Rule):
@@ -108,12 +61,12 @@ class SourceRule(Rule):
         if not target.type.is_a("path_target"):
             raise missing(target)
         path = target.path or target.default_path()
-        project = target.project
-        if not os.path.exists(path) and path.startswith(project.out_root):
+        project, reads = target.project, target.workspace.reads
+        if not reads.exists(path) and path.startswith(project.out_root):
             # A variable that is set without `@./` puts a source file's target in the output tree.
             in_source = project.src_root + path[len(project.out_root) :]
-            path = in_source if os.path.exists(in_source) else path
-        if not os.path.exists(path) and not target.workspace.made_elsewhere(path):
+            path = in_source if reads.exists(in_source) else path
+        if not reads.exists(path) and not target.workspace.made_elsewhere(path):
             raise missing(target, path)
         target.path = path
         return prerequisites(target)

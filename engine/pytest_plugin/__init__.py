@@ -1,4 +1,7 @@
-"""The pytest plugin's options. pytest loads this in every run, so the rest waits until asked."""
+"""The pytest plugin's options. pytest loads this in every run, so the rest waits until asked.
+
+It stands outside `frontends/` because users name it, as in `-p bdoit.pytest_plugin`.
+"""
 
 import pytest
 

@@ -36,7 +36,7 @@ class Annotations:
                     title = f"{title_of(step)}: {result.outcome.value}"
                     lines = failure_lines(step, result, self._look, self._rerun)
                     self._annotate(diagnostic, title, lines)
-                elif result.leaks:
+                elif result.test.leaks:
                     self._annotate(leak_warning(step, result))
                 for warning in result.warnings:
                     self._annotate(warning)

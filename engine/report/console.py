@@ -42,7 +42,6 @@ class Console:
         self._tally = Tally()
         self._recalled: dict[Outcome, list[str]] = {outcome: [] for outcome in _RECALLED}
         self._leaky = 0
-        self._updated = False
         self._after_blank = True
 
         progress = not self._quiet if settings.progress is None else settings.progress
@@ -84,8 +83,8 @@ class Console:
                 self._show(diagnostic_lines(diagnostic, self._look))
             case Printed(text):
                 self.write(f"{text}\n", self._printed)
-            case Planned(operation, steps):
-                self._planned(operation, steps)
+            case Planned(steps):
+                self._planned(steps)
             case Slow(step, seconds) if not self._quiet:
                 self._show(
                     [self._status("SLOW", Ink.DOUBTFUL, f">{seconds:.0f}s", self._name(step))]
@@ -102,10 +101,9 @@ class Console:
             self.write(text.removeprefix("\n") if self._after_blank else text)
             self._after_blank = not lines[-1]
 
-    def _planned(self, operation: str, steps: tuple[Step, ...]) -> None:
+    def _planned(self, steps: tuple[Step, ...]) -> None:
         before = self._tally.planned_tests
         self._tally.plan(steps)
-        self._updated |= operation == "update"
         if (tests := self._tally.planned_tests - before) and not self._quiet:
             self._show([self._status("Starting", Ink.GOOD, "", counted(tests, "test"))])
 
@@ -136,8 +134,8 @@ class Console:
             lines += output_lines(result.output, look)
         for warning in result.warnings:
             lines += diagnostic_lines(warning, look)
-        if result.leaks:
-            self._leaky += len(result.leaks)
+        if result.test.leaks:
+            self._leaky += len(result.test.leaks)
             if not (self._options.fail_leaks and outcome.is_failure):
                 lines += diagnostic_lines(leak_warning(step, result), look)
         return ["", *lines, ""] if explained else lines
@@ -175,7 +173,7 @@ class Console:
         name, look = title_of(step), self._look
         if not (look.color and step.case and step.case.id_path):
             return visible(name)
-        target = step.case.name.removesuffix(step.case.id_path)
+        target = f"{step.case.target_name}@"
         return look.paint(visible(target), Ink.DIM) + visible(name.removeprefix(target))
 
     def _status(self, label: str, ink: Ink, seconds: str, text: str) -> str:
@@ -191,7 +189,7 @@ class Console:
             subject = "no tests to run"
         elif summary.status in (2, 4) or not (builds or summary.status > 128):
             # There is nothing to add to an error that came before any work.
-            if summary.status or not self._updated:
+            if summary.status or not summary.updated:
                 return []
             subject = "nothing to build"
         else:

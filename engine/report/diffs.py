@@ -6,7 +6,8 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 from unicodedata import normalize
 
-from buildscript.shell.failures import STREAM_NAMES, Excerpt, Mismatch
+from buildscript.process.spools import Excerpt
+from buildscript.shell.failures import STREAM_NAMES, Mismatch
 
 from .text import Ink, Look, counted, decoded, escaped, visible
 

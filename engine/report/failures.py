@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from buildscript.shell.failures import Excerpt, Failure
+from buildscript.process.spools import Excerpt
+from buildscript.shell.failures import Failure
 from buildscript.source.diagnostics import Diagnostic, Note
 
 from ..base.options import Options
@@ -38,8 +39,7 @@ def failure_lines(step: Step, result: Result, look: Look, rerun: Sequence[str]) 
     if failure.directory:
         lines += _field("kept", look.path(failure.directory).rstrip("/") + "/", look)
     if subject := step.case or step.suite:
-        name = subject.name.removesuffix("@")
-        lines += _field("rerun", shell_line([*rerun, f"config.test={name}"]), look)
+        lines += _field("rerun", shell_line([*rerun, f"config.test={subject.name}"]), look)
     return lines
 
 
@@ -47,19 +47,19 @@ def failure_in(step: Step, result: Result) -> Failure:
     """Return what went wrong: for a flaky test, on its first try."""
     if result.failure:
         return result.failure
-    if result.earlier:
-        return result.earlier[0]
+    if result.test.earlier:
+        return result.test.earlier[0]
     return Failure(Diagnostic("error", result.reason or result.outcome.value, step.at))
 
 
 def retried(result: Result) -> tuple[Failure, ...]:
     """Return the failures that led to another try, which one that was expected does not."""
-    return () if result.outcome is Outcome.XFAILED else result.earlier
+    return () if result.outcome is Outcome.XFAILED else result.test.earlier
 
 
 def leak_warning(step: Step, result: Result) -> Diagnostic:
-    what = "a process" if len(result.leaks) == 1 else f"{len(result.leaks)} processes"
-    notes = tuple(Note(f"ended {command}") for command in result.leaks[:20])
+    what = "a process" if len(result.test.leaks) == 1 else f"{len(result.test.leaks)} processes"
+    notes = tuple(Note(f"ended {command}") for command in result.test.leaks[:20])
     return Diagnostic("warning", f"{title_of(step)} leaked {what}", step.at, notes)
 
 

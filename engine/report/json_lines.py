@@ -30,7 +30,7 @@ class JsonLines:
             case Finished(step, result):
                 for warning in result.warnings:
                     self._write("diagnostic", self._diagnostic(warning))
-                if step.kind in _ALWAYS or result.outcome.is_failure or result.leaks:
+                if step.kind in _ALWAYS or result.outcome.is_failure or result.test.leaks:
                     self._write(step.kind.value, self._step(step, result))
             case Notice(diagnostic):
                 self._write("diagnostic", self._diagnostic(diagnostic))
@@ -59,7 +59,7 @@ class JsonLines:
             **self._place(step.at),
             "reason": _unicode(result.reason) or None,
             "retries": len(retried(result)),
-            "leaks": [_unicode(command) for command in result.leaks],
+            "leaks": [_unicode(command) for command in result.test.leaks],
             "failure": failure,
         }
 

@@ -51,7 +51,7 @@ class JUnit:
 
     def _add_test(self, step: Step, result: Result) -> None:
         test, outcome = step.case, result.outcome
-        target = test.name.removesuffix(f"@{test.id_path}") if test else step.name
+        target = test.target_name if test else step.name
         case = self._add_case(target, step.title or step.name, step.at, result.seconds)
         if outcome.is_failure:
             self._explain(case, "failure", step, result, failure_in(step, result))
@@ -62,7 +62,7 @@ class JUnit:
         for failure in retried(result):
             tag = "flakyFailure" if outcome is Outcome.FLAKY else "rerunFailure"
             self._explain(case, tag, step, result, failure)
-        warnings = [*result.warnings, *([leak_warning(step, result)] if result.leaks else [])]
+        warnings = [*result.warnings, *([leak_warning(step, result)] if result.test.leaks else [])]
         if warnings:
             text = "".join(diagnostic_text(warning, self._look) for warning in warnings)
             SubElement(case, "system-err").text = text

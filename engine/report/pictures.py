@@ -2,24 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 from ..model.targets import Target
+from ..select.targets import Picture
 from ..select.traits import is_source, package_of
 from .text import visible
-
-
-class Picture(NamedTuple):
-    """An edge goes from a target to one that it needs."""
-
-    targets: list[Target]
-    edges: list[tuple[Target, Target]]
-
-    def by_package(self) -> dict[str, list[Target]]:
-        packages: dict[str, list[Target]] = {}
-        for target in self.targets:
-            packages.setdefault(package_of(target), []).append(target)
-        return packages
 
 
 def records(targets: list[Target]) -> list[dict[str, str]]:

@@ -1,16 +1,19 @@
-"""The clean operation: removing what rules have made, and nothing else."""
+"""The steps that remove what rules have made, and nothing else."""
 
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from buildscript.values.types import BOOL
+from testscript.directories import discard, is_ours
 
+from ..base.builds import build_record, builds_in
 from ..model.steps import Given, Kind, Result, Step
 from ..model.targets import Target
 from ..model.workspace import Workspace
 from ..plan.matching import match_all
 from ..plan.planner import Planner
+from ..testing.formats.registry import FILE_FORMATS
 
 
 class Remove(Step):
@@ -32,8 +35,6 @@ class Remove(Step):
                 with contextlib.suppress(OSError):
                     os.rmdir(path)
             elif os.path.isdir(path) and not os.path.islink(path):
-                from testscript.directories import discard, is_ours
-
                 if is_ours(path):
                     discard(path)
             else:
@@ -49,18 +50,18 @@ class Remove(Step):
                 directory = os.path.dirname(directory)
 
 
-def clean_steps(workspace: Workspace, goals: Iterable[Target]) -> list[Step]:
-    """Return the steps, each target's before those of what it is made from. Run them in order."""
+def clean_steps(workspace: Workspace, goals: Iterable[Target]) -> dict[Target, list[Step]]:
+    """Return each target's steps, before those of what it is made from. Run them in order."""
     goals = list(goals)
     order = match_all(workspace, goals)
     wanted = {*goals, *(t for t in order if not workspace.graph.pred[t])}
-    names, steps = Planner(workspace), []
+    names, steps = Planner(workspace), {}
     for target in reversed(order):
         if target in wanted:
             wanted.update(_cleaned_with(target))
-            for step in _steps(target):
+            steps[target] = list(_steps(target))
+            for step in steps[target]:
                 step.name = names.unique_name(step.name)
-                steps.append(step)
     return steps
 
 
@@ -84,22 +85,17 @@ def _steps(target: Target) -> Iterator[Step]:
     elif own := target.rule.clean_step(target):
         yield own
     elif (step := target.rule.step(target)) and step.outputs + step.byproducts:
-        records = target.workspace.cache.section(target.project.outermost.out_root, "builds")
-        values = records.get(step.key, {}).get("_values_:", {})
-        paths += [*step.outputs, *step.byproducts, *values.get("more_outputs", ())]
+        record = build_record(target.workspace.cache, target.project.outermost.out_root, step.key)
+        paths += [*step.outputs, *step.byproducts, *record.discovered_outputs]
     if paths := [path for path in paths if os.path.lexists(path)]:
         yield Remove(target, paths)
 
 
 def _test_directories(target: Target) -> Iterator[str]:
-    """Yield the working directory that a failed test may have left."""
-    if any(prerequisite.name.type.is_a("testscript") for prerequisite in target.prerequisites):
-        from testscript.directories import MARKER, find_root
-
-        from ..testing.discovery import directory_name
-
-        if os.path.exists(f"{(path := find_root(target.out + directory_name(target)))}/{MARKER}"):
-            yield path
+    """Yield the working directories that failed tests may have left."""
+    for name in FILE_FORMATS:
+        if any(prerequisite.name.type.is_a(name) for prerequisite in target.prerequisites):
+            yield from FILE_FORMATS[name].leftovers(target)
 
 
 def forget(workspace: Workspace, goals: Sequence[Target]) -> None:
@@ -107,7 +103,6 @@ def forget(workspace: Workspace, goals: Sequence[Target]) -> None:
     whole = {goal.directory for goal in goals if goal.type.is_a("dir")}
     roots = {goal.project.outermost.out_root for goal in goals}
     # A glue buildfile pulls in projects that have caches of their own.
-    pulled = (project.outermost.out_root for project in workspace.projects)
-    for root in roots.union(root for root in pulled if root.startswith(tuple(whole))):
-        if root in whole or not any(map(os.path.lexists, workspace.cache.section(root, "builds"))):
+    for root in roots.union(root for root in workspace.out_roots if root.startswith(tuple(whole))):
+        if root in whole or not any(map(os.path.lexists, builds_in(workspace.cache, root))):
             workspace.cache.remove(root)

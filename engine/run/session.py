@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -12,13 +12,17 @@ from buildscript.source.diagnostics import UserError
 
 from ..base.locks import Locks
 from ..base.options import NothingSelected, Options, UsageError
-from ..load import Action, load
+from ..load.loader import Loader
 from ..model.events import Event, Finished, Listener, Notice, Planned, Printed, Summary
+from ..model.operations import Action
 from ..model.steps import Kind, Outcome, Step, failure_of
 from ..model.targets import Target
 from ..model.workspace import Workspace
+from ..modules.registry import MODULES
 from ..plan.planner import Planner
 from ..schedule.control import Control
+from ..schedule.plan import Plan
+from .operations.registry import OPERATIONS
 
 if TYPE_CHECKING:
     from ..select.selection import Chosen
@@ -44,15 +48,16 @@ class Session:
             lambda text: self.emit(Printed(text)),
         )
         self.workspace.update_now = self.update_now
+        self.loader = Loader(self.workspace, MODULES, OPERATIONS)
+        self.actions: list[Action] = []
         #: The files and the steps, other than tests, that have failed.
         self.errors = 0
         self.outcomes: Counter[Outcome] = Counter()
         self.control = Control()
         self.locks = Locks(self.workspace.warn)
         self._signal = 0
-        #: Whether a signal has to raise an exception to be noticed.
-        self._deaf = False
-        self._tested = False
+        #: Whether a signal has to raise an exception, since no scheduler is there to notice it.
+        self._raises_on_signal = False
         self._saved = time.monotonic()
 
     def emit(self, event: Event) -> None:
@@ -74,8 +79,8 @@ class Session:
         """Stop the run in good order, or the second time, at once. Safe in a signal handler."""
         self._signal = self._signal or signal_number
         self.control.interrupts += 1
-        if self._deaf and threading.current_thread() is self._thread:
-            self._deaf = False
+        if self._raises_on_signal and threading.current_thread() is self._thread:
+            self._raises_on_signal = False
             raise _Stopped
         self.control.halt.request()
 
@@ -85,10 +90,10 @@ class Session:
         self._thread = threading.current_thread()
         try:
             try:
-                self._deaf = True
+                self._raises_on_signal = True
                 self._perform_all()
             finally:
-                self._deaf = False
+                self._raises_on_signal = False
         except _Stopped:
             pass
         except (UserError, OSError, RecursionError) as error:
@@ -97,9 +102,10 @@ class Session:
         finally:
             self.close()
         status = 128 + self._signal if self._signal else status or int(self.failed)
-        summary = Summary(
-            status, time.monotonic() - start, self.outcomes, self.errors, self._tested
-        )
+        tested = any(action.operation.runs_tests for action in self.actions)
+        updated = any(action.operation.only_builds for action in self.actions)
+        seconds = time.monotonic() - start
+        summary = Summary(status, seconds, self.outcomes, self.errors, tested, updated)
         self.emit(summary)
         return summary
 
@@ -117,12 +123,16 @@ class Session:
         return bool(self.errors) or any(not outcome.lets_others_run for outcome in self.outcomes)
 
     def load(self) -> list[Action]:
-        return load(self.workspace, self.options)
+        self.actions = self.loader.load(self.options)
+        return self.actions
 
     def testing(self, goals: Sequence[Target]) -> "Testing":
         from .testing import Testing
 
         return Testing(self, goals)
+
+    def after_tests(self) -> None:
+        """Called once the tests have run, and before `--accept` writes anything."""
 
     def select(self, goals: Sequence[Target]) -> "Chosen":
         return self.testing(goals).chosen
@@ -132,92 +142,47 @@ class Session:
             from ..select.selection import Selection
 
             Selection(self.options.criteria)  # A malformed one is refused before anything else.
-        actions = self.load()
-        self._tested = any(action.operation == "test" for action in actions)
-        for action in actions:
+        for action in self.load():
             if self.failed or self.control.interrupts:
                 return
-            self._perform(action)
-
-    def _perform(self, action: Action) -> None:
-        if action.operation in ("configure", "disfigure"):
-            from ..load import configure, disfigure
-
-            if not self.options.dry_run:
-                (configure if action.operation == "configure" else disfigure)(action)
-        elif action.operation == "update":
-            planner = Planner(self.workspace)
-            planner.update(action.goals)
-            self.execute("update", planner)
-        elif action.operation == "test":
-            self.lock()
-            self.testing(action.goals).run()
-        elif action.operation == "clean":
-            self._clean(action.goals)
-
-    def _clean(self, goals: Sequence[Target]) -> None:
-        from .cleaning import clean_steps, forget
-
-        self.lock()
-        planner = Planner(self.workspace)
-        self.execute("clean", planner, clean_steps(self.workspace, goals))
-        if not self.options.dry_run:
-            forget(self.workspace, goals)
-
-    def update_now(self, targets: Sequence[Target]) -> None:
-        """Build what is needed to go on loading or planning, even in a dry run."""
-        errors, options = self.errors, self.options
-        planner = Planner(self.workspace)
-        planner.update(targets)
-        self.options = options._replace(dry_run=False)
-        try:
-            self.execute("update", planner)
-        finally:
-            self.options = options
-        self.workspace.cache.save()
-        if self.errors > errors or self.control.interrupts:
-            raise UserError(f"cannot go on without {', '.join(t.name for t in targets[:3])}")
+            action.operation.perform(self, action)
 
     def lock(self) -> None:
-        roots = {project.outermost.out_root for project in self.workspace.projects}
+        roots = self.workspace.out_roots
         # Without a bootstrap file, a run that starts further down takes that for its root.
         scopes = self.workspace.scopes.values()
         loose = (s.out_base for s in scopes if s.project.simple and s.out_base != "/")
         roots.update(filter(os.path.isdir, islice(loose, _MOST_LOCKS)))
         self.locks.acquire(roots)
 
+    def update_now(self, targets: Sequence[Target]) -> None:
+        """Build what is needed to go on loading or planning, even in a dry run."""
+        errors, planner = self.errors, Planner(self.workspace)
+        planner.update(targets)
+        self.execute(planner, options=self.options._replace(dry_run=False))
+        self.workspace.cache.save()
+        if self.errors > errors or self.control.interrupts:
+            raise UserError(f"cannot go on without {', '.join(t.name for t in targets[:3])}")
+
     def execute(
         self,
-        operation: str,
         planner: Planner,
         later: Sequence[Step] = (),
+        options: Options | None = None,
         listener: Listener | None = None,
-        durations: "dict[Step, float] | None" = None,
+        durations: Mapping[Step, float] | None = None,
     ) -> None:
         """Run the planner's build steps and some `later` ones, which may wait for them."""
-        planner.finish()
-        steps = [*planner.steps, *later]
-        if planner.steps and any("cc.core" in each.modules for each in self.workspace.projects):
-            from ..modules.cc.compiledb import write_compile_databases
-
-            write_compile_databases(self.workspace, planner.steps, self.options.dry_run)
-        listener = listener or self.emit
-        listener(Planned(operation, tuple(step for step in steps if step.kind is not Kind.GATE)))
-        if not steps:
+        options, listener = options or self.options, listener or self.emit
+        planner.finish(options.dry_run)
+        plan = Plan([*planner.steps, *later], planner.on_demand, durations or {})
+        listener(Planned(tuple(step for step in plan.steps if step.kind is not Kind.GATE)))
+        if not plan.steps:
             return
-        from ..schedule.running import run_steps
+        from ..schedule.running import run_plan
 
         self.lock()
-        options = self.options._replace(jobs=1) if operation == "clean" else self.options
-        deaf, self._deaf = self._deaf, False
-        run_steps(
-            steps,
-            planner.spares,
-            durations or {},
-            options,
-            self.workspace.cache,
-            self.locks.environment,
-            listener,
-            self.control,
-        )
-        self._deaf = deaf
+        cache, reads = self.workspace.cache, self.workspace.reads
+        raises, self._raises_on_signal = self._raises_on_signal, False
+        run_plan(plan, options, cache, reads, self.locks.environment, listener, self.control)
+        self._raises_on_signal = raises

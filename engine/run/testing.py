@@ -14,10 +14,11 @@ from ..model.targets import Target
 from ..plan.matching import match_all
 from ..plan.planner import Planner
 from ..select.selection import Chosen, Selection
-from ..testing.discovery import Discovery, Tested, tested_targets
+from ..testing.discovery import Discovery, tested_targets
 from ..testing.formats.script_steps import NOT_TAKEN
 from ..testing.history import History
 from ..testing.planning import TestPlanner
+from ..testing.sets import Tested
 
 if TYPE_CHECKING:
     from .session import Session
@@ -49,7 +50,7 @@ class Testing:
         self._history = History(self.chosen.found, discovery.tested, options)
         self._corrections: list[Correction] = []
         #: For each name that tests in several branches share, how many are still to be heard of.
-        self._namesakes: Counter[str] = Counter()
+        self._shared_names: Counter[str] = Counter()
         self._reported: set[str] = set()
 
     @property
@@ -69,35 +70,38 @@ class Testing:
         planner, steps = self.plan()
         if session.options.cached:
             # Whether a program is unchanged is only known once it is built.
-            session.execute("update", planner)
+            session.execute(planner)
             fresh = () if session.errors else (f.case for f in self.chosen.found)
             planner, steps = self.plan(set(filter(history.is_cached, fresh)))
         self._steps = steps
         names = Counter(found.case.name for found in self.chosen.found)
         repeat = session.options.repeat
-        self._namesakes = Counter({name: n * repeat for name, n in names.items() if n > 1})
+        self._shared_names = Counter({name: n * repeat for name, n in names.items() if n > 1})
         durations = {s: seconds for s in steps if s.case and (seconds := history.seconds(s.case))}
-        session.execute("test", planner, steps, self._hear, durations)
+        session.execute(planner, steps, listener=self._handle, durations=durations)
+        session.after_tests()
         if self._corrections and not session.control.interrupts:
             from testscript.accept import apply_corrections
 
             for diagnostic in apply_corrections(self._corrections):
                 session.emit(Notice(diagnostic))
 
-    def _hear(self, event: Event) -> None:
+    def _handle(self, event: Event) -> None:
         if type(event) is Finished:
             step, result = event
-            self._corrections += result.corrections
+            self._corrections += result.test.corrections
             if step.case is not None:
-                if step.case.name in self._namesakes and self._is_redundant(step.case.name, event):
+                if step.case.name in self._shared_names and self._is_redundant(
+                    step.case.name, event
+                ):
                     return
                 if not self._session.options.dry_run:
                     self._history.record(step.case, result)
             elif step.kind is Kind.TEARDOWN and result.outcome.is_failure:
-                self._history.doubt(self._tests_before(step))
+                self._history.count_as_failed(self._tests_before(step))
         elif type(event) is Started and event.step.case is not None:
             self._history.digest(event.step.case)
-        elif type(event) is Planned and self._namesakes:
+        elif type(event) is Planned and self._shared_names:
             # Of the tests that share a name, only one will be reported.
             one = {step.case.name: step.case for step in event.steps if step.case}
             steps = (
@@ -107,10 +111,10 @@ class Testing:
         self._session.emit(event)
 
     def _is_redundant(self, name: str, event: Finished) -> bool:
-        """Whether this is a test that did not run, and a namesake has been or will be reported."""
-        self._namesakes[name] -= 1
+        """Whether this test did not run, and another of its name is reported in its place."""
+        self._shared_names[name] -= 1
         ran = event.result.reason != NOT_TAKEN and bool(event.result.seconds)
-        if not ran and (self._namesakes[name] or name in self._reported):
+        if not ran and (self._shared_names[name] or name in self._reported):
             return True
         self._reported.add(name)
         return False

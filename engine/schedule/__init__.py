@@ -1,1 +1,1 @@
-"""Running steps. This is the only part of the engine that imports doit."""
+"""Running steps as doit tasks."""

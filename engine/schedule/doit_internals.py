@@ -1,25 +1,191 @@
-"""A user's `doit run`, as seen from its main process. All that we use of its insides is here.
+"""All that we use of doit beyond its documented interface.
 
-doit's task dictionaries cannot say three things that steps need: what to do when the run ends,
-however it does; that a task has turned out to need another; and which files are yet to be made.
+`tests/engine/schedule/test_doit_internals.py` says which of it a release of doit has changed.
 """
 
 import inspect
 import os
-from collections.abc import Callable, Generator, Iterable
-from typing import Any
+from collections.abc import Callable, Collection, Generator, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from doit.control import ExecNode, TaskControl, TaskDispatcher
+from doit.dependency import DependencyStatus
+from doit.exceptions import BaseFail
 from doit.runner import Runner
 from doit.task import DelayedLoaded, Task
 
+from ..base.builds import BuildRecord
+from ..base.cache import Section
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
+
+
+class Dispatcher(TaskDispatcher):  # type: ignore[misc]
+    """Takes tasks while the run goes on, and hands out all that are ready at once."""
+
+    def __init__(self) -> None:
+        super().__init__({}, {}, [])
+
+    def add(self, task: Task) -> None:
+        """Know a task. It runs once it is dispatched, or another comes to depend on it."""
+        self.tasks[task.name] = task
+
+    def dispatch(self, tasks: Iterable[Task] = ()) -> list[Task]:
+        """Take on tasks and those that they depend on. Return all that have become ready."""
+        ready = []
+        for node in self._dispatcher_generator([task.name for task in tasks]):
+            if node == "hold on":
+                break
+            ready.append(node.task)
+        return ready
+
+    def finished(self, task: Task, forget: bool) -> list[Task]:
+        """Return the tasks that were waiting only for this one.
+
+        To `forget` it is to keep just what those after it ask: whether it failed.
+        """
+        node = self.nodes[task.name]
+        self._update_waiting(node)
+        if forget:
+            del self.tasks[task.name]
+            self.nodes[task.name] = _Forgotten(node.run_status)
+        return self.dispatch() if self.ready else []
+
+    def is_blocked(self, task: Task) -> bool:
+        """Whether something that a ready task depends on has failed."""
+        return bool(self.nodes[task.name].bad_deps)
+
+
+class _Forgotten(NamedTuple):
+    run_status: str
+
+
+class TaskRunner(Runner):  # type: ignore[misc]
+    """doit's runner, addressed by task rather than by the dispatcher's nodes."""
+
+    dispatcher: Dispatcher
+
+    def select(self, task: Task) -> bool:
+        """Return whether a ready task has to run. If not, the reporter has been told why."""
+        return bool(self.select_task(self.dispatcher.nodes[task.name], self.dispatcher.tasks))
+
+    def conclude(self, task: Task, failure: BaseFail | None) -> None:
+        """Have a task's end recorded and reported."""
+        self.process_task_result(self.dispatcher.nodes[task.name], failure)
+
+
+class LateDependencies:
+    """Lets a task that has turned out to need others run again after them."""
+
+    def __init__(self, dispatcher: TaskDispatcher) -> None:
+        self._dispatcher = dispatcher
+        self._graph: DiGraph[str] | None = None
+
+    def would_cycle(self, task: Task, needed: Collection[str]) -> bool:
+        import networkx
+
+        if self._graph is None or not all(map(self._graph.has_node, (task.name, *needed))):
+            tasks = self._dispatcher.tasks.items()
+            edges = {name: [*t.task_dep, *t.setup_tasks, *t.calc_dep] for name, t in tasks}
+            self._graph = networkx.DiGraph(edges)
+        return any(networkx.has_path(self._graph, name, task.name) for name in needed)
+
+    def repeat(self, task: Task, needed: Collection[str]) -> None:
+        """Dispatch a task once more, after others. What waits for it goes on waiting."""
+        dispatcher = self._dispatcher
+        task.task_dep += needed
+        if self._graph is not None:
+            self._graph.add_edges_from((task.name, name) for name in needed)
+        first = dispatcher.nodes.pop(task.name)
+        second = dispatcher._gen_node(None, task.name)
+        second.waiting_me, first.waiting_me = first.waiting_me, set()
+        dispatcher.ready.append(second)
+        if inspect.getgeneratorstate(dispatcher.generator) == inspect.GEN_CLOSED:
+            dispatcher.generator = self._resumed()
+            next(dispatcher.generator)
+
+    def _resumed(self) -> Generator[Any, Any, None]:
+        yield None  # The runner is about to send the node that has ended.
+        yield from self._dispatcher._dispatcher_generator([])
+
+
+class Backend:
+    """A backend for doit's dependency manager, which keeps a `BuildRecord` for each task."""
+
+    name = "bdoit"
+
+    def __init__(self, *_: object, **__: object) -> None:
+        #: The section of the cache and the key that each task's record has.
+        self.places: dict[str, tuple[Section, str]] = {}
+        self._files: dict[str, Any] = {}
+        self._values: dict[str, Any] = {}
+
+    def record(self, task: str) -> BuildRecord:
+        section, key = self.places[task]
+        return BuildRecord(*section.get(key, ()))
+
+    def put(self, task: str, record: BuildRecord) -> None:
+        section, key = self.places[task]
+        section[key] = record[:]
+
+    def get(self, task: str, field: str) -> Any:
+        if field in ("ignore:", "checker:"):
+            return None
+        section, key = self.places[task]
+        if (fields := section.get(key)) is None:
+            return None
+        return fields[1] if field == "deps:" else fields[1].get(field)
+
+    def set(self, task: str, field: str, value: Any) -> None:
+        """doit sets the values of a task, then the state of each file, and last their names."""
+        if field == "_values_:":
+            self._values, self._files = value, {}
+        elif field == "deps:":
+            self.put(task, BuildRecord(files=self._files, **self._values))
+        elif field != "checker:":
+            self._files[field] = value
+
+    def in_(self, task: str) -> bool:
+        section, key = self.places[task]
+        return key in section
+
+    def remove(self, task: str) -> None:
+        section, key = self.places[task]
+        section.discard(key)
+
+    def remove_all(self) -> None:
+        for task in self.places:
+            self.remove(task)
+
+    def dump(self) -> None:
+        """Whoever opened the cache saves it."""
+
+
+def task_status(is_up_to_date: bool) -> DependencyStatus:
+    status = DependencyStatus(False)
+    status.status = "up-to-date" if is_up_to_date else "run"
+    return status
+
+
+def on_success(task: Task, callback: Callable[[], dict[str, Any]]) -> None:
+    """Have the main process call back when a task has succeeded, for values to remember."""
+    task.value_savers.append(callback)
+
 
 class Host:
+    """A user's `doit run`, as seen from its main process.
+
+    Task dictionaries cannot say three things that steps need: what to do when the run ends,
+    however it does; that a task has turned out to need another; and which files are yet to be made.
+    """
+
     def __init__(self, runner: Runner, dispatcher: TaskDispatcher) -> None:
         self._runner = runner
         self._dispatcher = dispatcher
         self._makers: dict[str, str] = {}
         self._targets_seen = 0
+        self.late = LateDependencies(dispatcher)
 
     @classmethod
     def find(cls) -> "Host | None":
@@ -73,7 +239,7 @@ class Host:
             self._makers = {os.path.abspath(path): name for path, name in targets.items()}
         return self._makers
 
-    def spells(self, paths: Iterable[str]) -> set[str]:
+    def makers_as_spelled(self, paths: Iterable[str]) -> set[str]:
         """Return the tasks that have one of these very strings as a target."""
         return set(filter(None, map(self._dispatcher.targets.get, paths)))
 
@@ -82,32 +248,6 @@ class Host:
         task.loader = DelayedLoaded  # Workers do not have it, so it is sent whole.
         self._dispatcher.tasks[task.name] = task
         TaskControl.set_implicit_deps(self._dispatcher.targets, [task])
-
-    def waits_for(self, names: Iterable[str], awaited: Task) -> bool:
-        """Whether any of some tasks depends on `awaited`, directly or not."""
-        pending = list(names)
-        seen = set(pending)
-        for name in pending:
-            task = self._dispatcher.tasks[name]
-            pending += (more := {*task.task_dep, *task.setup_tasks, *task.calc_dep} - seen)
-            seen |= more
-        return awaited.name in seen
-
-    def repeat(self, task: Task, after: Iterable[str]) -> None:
-        """Run a task that is just ending once more, after others. What waits for it waits on."""
-        dispatcher = self._dispatcher
-        task.task_dep += after
-        first = dispatcher.nodes.pop(task.name)
-        second = dispatcher._gen_node(None, task.name)
-        second.waiting_me, first.waiting_me = first.waiting_me, set()
-        dispatcher.ready.append(second)
-        if inspect.getgeneratorstate(dispatcher.generator) == inspect.GEN_CLOSED:
-            dispatcher.generator = self._resumed()
-            next(dispatcher.generator)
-
-    def _resumed(self) -> Generator[Any, Any, None]:
-        yield None  # The runner is about to send the node that has ended.
-        yield from self._dispatcher._dispatcher_generator([])
 
     def run_now(self, task: Task) -> None:
         """Run and report a task that was not selected, here in the main process."""

@@ -1,174 +1,210 @@
-"""Deciding which build steps are up to date, with doit's dependency manager over our cache."""
+"""The one check of whether a build step is up to date: doit's dependency manager on our cache."""
 
+import contextlib
 import os
-import stat
 import time
-from collections.abc import Container, Iterable
-from typing import Any
+from collections.abc import Container, Iterable, Mapping
+from typing import Any, NamedTuple
 
-from doit.dependency import Dependency, FileChangedChecker
+from doit.dependency import Dependency, DependencyStatus, FileChangedChecker
 from doit.task import Task
 
-from ..base.cache import Cache, Section
-from ..model.steps import BuildStep, Result, remove_files
+from buildscript.files.stamps import Stamp, stamp_of
+from buildscript.files.system import SYSTEM, System
+from buildscript.process.deadlines import Halt
+from buildscript.source.digests import digest_file
+
+from ..base.builds import BuildRecord, builds_in
+from ..base.cache import Cache
+from ..model.steps import BuildStep, Outcome, remove_files
 from ..model.targets import relative
+from .doit_internals import Backend, task_status
+from .tasks import result_of, step_of
 
-_MISSING, _DIRECTORY, _UNSETTLED = "missing", "directory", "changed while it was read"
+_STALE, _FRESH = task_status(False), task_status(True)
+_FIELDS = len(Stamp._fields)
 
 
-class Stamps(FileChangedChecker):  # type: ignore[misc]
-    """Knows a file by its time, size and inode, as they were when this run first looked.
+class StampChecker(FileChangedChecker):  # type: ignore[misc]
+    """A file's saved state is the fields of its stamp, and then perhaps a digest of its bytes.
 
-    So a file that is edited while a step reads it counts as changed in the next run.
+    An empty state equals nothing, so the file counts as changed.
     """
 
-    def __init__(self) -> None:
-        self.known: dict[str, str] = {}
+    system = SYSTEM
+    #: Whether a file with a new stamp and the same bytes is unchanged.
+    by_content = False
 
-    def info(self, path: str) -> str:
-        if (stamp := self.known.get(path)) is None:
-            stamp = self.known[path] = stamp_of(path)
-        return stamp
+    def __init__(self) -> None:
+        #: Each file as it was when this run first looked, or since it was last made.
+        self.known: dict[str, Stamp | None] = {}
+        #: The stamps of the files whose states doit is about to save.
+        self.saving: Mapping[str, Stamp | None] = {}
+
+    def info(self, path: str) -> Stamp | None:
+        if path not in self.known:
+            self.known[path] = self.system.stamp(path)
+        return self.known[path]
 
     def exists(self, path: str) -> bool:
-        return self.info(path) != _MISSING
+        return self.info(path) is not None
 
-    def check_modified(self, path: str, stamp: str, saved: str) -> bool:
-        return stamp != saved or stamp == _UNSETTLED
+    def check_modified(self, path: str, stamp: Stamp | None, saved: tuple[Any, ...]) -> bool:
+        if stamp == saved[:_FIELDS]:
+            return False
+        return not (self.by_content and stamp and saved[_FIELDS:] == (_digest(path, stamp),))
 
-    def get_state(self, path: str, saved: str | None) -> str:
-        return self.info(path)
-
-
-def stamp_of(path: str) -> str:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return _MISSING
-    if stat.S_ISDIR(status.st_mode):
-        return _DIRECTORY
-    return f"{status.st_mtime_ns} {status.st_size} {status.st_ino}"
+    def get_state(self, path: str, saved: object) -> tuple[Any, ...]:
+        if (stamp := self.saving[path]) is None:
+            return ()
+        content = self.by_content and _digest(path, stamp)
+        return (*stamp, content) if content else stamp[:]
 
 
-class Records:
-    """doit's backend: each task's record is in the cache of its target's own output root."""
+class _Check(NamedTuple):
+    """A step as it was before it ran. `when` is in nanoseconds by the wall clock."""
 
-    name = "bdoit"
-
-    def __init__(self, *_: object, **__: object) -> None:
-        self.places: dict[str, tuple[Section, str]] = {}
-
-    def get(self, task: str, field: str) -> Any:
-        section, key = self.places[task]
-        return section.get(key, {}).get(field)
-
-    def set(self, task: str, field: str, value: Any) -> None:
-        section, key = self.places[task]
-        section.setdefault(key, {})[field] = value
-        section.changed = True
-
-    def in_(self, task: str) -> bool:
-        section, key = self.places[task]
-        return key in section
-
-    def remove(self, task: str) -> None:
-        section, key = self.places[task]
-        section.discard(key)
-
-    def remove_all(self) -> None:
-        for task in self.places:
-            self.remove(task)
-
-    def dump(self) -> None:
-        """The session saves the cache."""
+    signature: Mapping[str, str]
+    stamps: dict[str, Stamp | None]
+    when: int
+    reason: str
 
 
 class Freshness(Dependency):  # type: ignore[misc]
-    """A step's outputs count among its file dependencies: a half-written one is not fresh."""
+    """A step's outputs count among its file dependencies, so an edited one is made again.
 
-    def __init__(self, cache: Cache, directory: str) -> None:
-        super().__init__(Records, "", Stamps)
+    Its inputs are recorded as they were before it ran, so an edit meanwhile is seen next time.
+    """
+
+    checker: StampChecker
+    backend: Backend
+
+    def __init__(self, cache: Cache, directory: str, system: System = SYSTEM) -> None:
+        super().__init__(Backend, "", StampChecker)
+        self.checker.system = system
         self._cache = cache
         self._directory = os.path.join(directory, "")
+        self._checks: dict[str, _Check] = {}
+        self.explains = False
+        #: What stops a signature that runs commands.
+        self.halt: Halt | None = None
 
-    def register(self, task: Task, step: BuildStep) -> list[str]:
-        """Give a task its place and its files. Return the inputs that it discovered last time."""
-        self.backend.places[task.name] = self._cache.section(step.root, "builds"), step.key
-        saved = self.get_values(task.name)
-        found: list[str] = saved.get("more_inputs", [])
-        task.targets = [*step.outputs, *saved.get("more_outputs", ())]
-        task.file_dep = {*step.inputs, *found, *task.targets}
-        return found
+    def record_of(self, task: Task) -> BuildRecord:
+        step = step_of(task)
+        assert isinstance(step, BuildStep)
+        self.backend.places[task.name] = builds_in(self._cache, step.root), step.key
+        return self.backend.record(task.name)
 
-    def why_stale(self, task: Task, step: BuildStep, explain: bool) -> str | None:
-        """Return why a step must run, or None if it need not."""
-        signature = dict(step.signature())
-        saved = self.get_values(task.name).get("signature")
-        task.values = {"signature": signature}
-        task.uptodate = [(saved == signature, None, None)]
-        status = self.get_status(task, {}, get_log=explain)
-        if status.status == "up-to-date":
-            return None
-        for path in step.inputs:
-            self.checker.info(path)
-        if not explain or saved is None:
-            return "it has not been built before" if explain else ""
-        reasons = status.reasons
-        missing = reasons.get("missing_target", [])
-        changed = set(reasons.get("changed_file_dep", ())).difference(missing)
-        added = reasons.get("added_file_dep", [])
+    def is_fresh(self, task: Task) -> bool:
+        """Check a build step, and keep what its record would need if it ran now."""
+        step, record, when = step_of(task), self.record_of(task), time.time_ns()
+        assert isinstance(step, BuildStep)
+        signature = dict(step.signature(self.checker.system, self.halt))
+        task.targets = [*step.outputs, *record.discovered_outputs]
+        task.file_dep = {*step.inputs, *record.discovered_inputs, *task.targets}
+        task.uptodate = [(record.signature == signature, None, None)]
+        status = super().get_status(task, {}, get_log=self.explains)
+        reason = self._explained(record, signature, status.reasons) if self.explains else ""
+        stamps = {path: self.checker.info(path) for path in step.inputs}
+        self._checks[task.name] = _Check(signature, stamps, when, reason)
+        return bool(status.status == _FRESH.status)
+
+    def reason(self, task: Task) -> str:
+        """Say why a step that is not up to date has to run, if we were asked to explain."""
+        return self._checks[task.name].reason if task.name in self._checks else "it makes no file"
+
+    def assume_changed(self, paths: Iterable[str]) -> None:
+        """In a dry run, have what depends on some files count as stale."""
+        self.checker.known.update(dict.fromkeys(paths))
+
+    def look_again(self) -> None:
+        """Forget all stamps, where others than our steps may have written files."""
+        self.checker.known.clear()
+
+    # What doit's runner calls.
+
+    def status_is_ignore(self, task: Task) -> bool:
+        return False
+
+    def get_values(self, task_name: str) -> dict[str, Any]:
+        return {}
+
+    def get_status(self, task: Task, tasks: object = None) -> DependencyStatus:
+        step = step_of(task)
+        if not isinstance(step, BuildStep) or not step.key:
+            return _STALE
+        if check := self._checks.get(task.name):  # It has waited for a file, and runs again.
+            self._checks[task.name] = check._replace(when=time.time_ns())
+            return _STALE
+        if not self.is_fresh(task):
+            return _STALE
+        del self._checks[task.name]
+        return _FRESH
+
+    def save_success(self, task: Task) -> None:
+        step, result = step_of(task), result_of(task)
+        check = self._checks.pop(task.name, None)
+        if not (check and result and isinstance(step, BuildStep)):
+            return
+        if result.outcome is Outcome.SKIPPED:  # This is a dry run.
+            return
+        inputs, discovered_outputs, _ = result.discovered
+        outputs = {*step.outputs, *discovered_outputs}
+        self._remove_discovered_outputs(task, but={*outputs, *step.inputs, *inputs})
+        stamps = {path: self._unless_edited(path, check.when) for path in inputs} | check.stamps
+        for path in outputs:
+            stamps[path] = self.checker.known[path] = stamp_of(path)
+        _allow_for_links(stamps, outputs)
+        self.checker.saving, task.file_dep = stamps, stamps.keys()
+        task.values = {
+            "signature": check.signature,
+            "discovered_inputs": inputs,
+            "discovered_outputs": discovered_outputs,
+        }
+        super().save_success(task)
+
+    def remove_success(self, task: Task) -> None:
+        step, result = step_of(task), result_of(task)
+        if not isinstance(step, BuildStep) or not step.key:
+            return
+        record = self.record_of(task)
+        if self._checks.pop(task.name, None) and result and result.outcome is not Outcome.NOT_RUN:
+            self._remove_discovered_outputs(task, but=())
+            self.backend.remove(task.name)
+        elif result is None and record.discovered_inputs:
+            # What it needs has failed, but it may no longer need that. It has to find out anew.
+            self.backend.put(task.name, record._replace(signature=None, discovered_inputs=()))
+
+    def _unless_edited(self, path: str, since: int) -> Stamp | None:
+        """Return the stamp of a discovered input, unless it changed while the step was running."""
+        stamp = self.checker.info(path)
+        return None if stamp and since < stamp.ctime <= time.time_ns() else stamp
+
+    def _remove_discovered_outputs(self, task: Task, but: Container[str]) -> None:
+        """Remove what a step made last time without having declared it, unless that was edited."""
+        record = self.backend.record(task.name)
+        remove_files(
+            path
+            for path in record.discovered_outputs
+            if path not in but and stamp_of(path) == record.files[path][:_FIELDS]
+        )
+
+    def _explained(
+        self, record: BuildRecord, signature: Mapping[str, str], reasons: Mapping[str, list[str]]
+    ) -> str:
+        if (saved := record.signature) is None:
+            return "it has not been built before"
+        missing, added = reasons.get("missing_target", []), reasons.get("added_file_dep", [])
+        changed = set(reasons.get("changed_file_dep", ())).difference(missing, added)
+        keys = [key for key in {**saved, **signature} if saved.get(key) != signature.get(key)]
         causes = [
-            *(
-                f"{key} changed"
-                for key in {**saved, **signature}
-                if saved.get(key) != signature.get(key)
-            ),
+            *(f"{key} changed" for key in keys),
             self._list(missing, "is missing"),
             self._list(added, "is a new input"),
             self._list(reasons.get("removed_file_dep", ()), "is no longer an input"),
-            self._list(changed.difference(added), "changed"),
+            self._list(changed, "changed"),
         ]
         return "; ".join(filter(None, causes))
-
-    def remember(self, task: Task, step: BuildStep, result: Result, started_ns: int) -> None:
-        """Record a step that has succeeded. It began at `started_ns`, by the wall clock."""
-        outputs = {*step.outputs, *result.more_outputs}
-        self._remove_found_outputs(task, but={*outputs, *step.inputs, *result.more_inputs})
-        self.forget_stamps(outputs)
-        for path in set(result.more_inputs).difference(step.inputs, outputs):
-            stamp = self.checker.info(path)
-            if stamp[0].isdigit() and started_ns < int(stamp.split()[0]) <= time.time_ns():
-                self.checker.known[path] = _UNSETTLED
-        task.values |= {"more_inputs": result.more_inputs, "more_outputs": result.more_outputs}
-        task.file_dep = {*step.inputs, *result.more_inputs, *outputs}
-        self.remove_success(task)
-        self.save_success(task)
-
-    def forget(self, task: Task) -> None:
-        """Drop the record of a step that has failed, and the files that only this record knows."""
-        self._remove_found_outputs(task, but=())
-        self.remove_success(task)
-
-    def doubt(self, task: Task) -> None:
-        """Have a step that could not run find out afresh what it reads, which may be less now."""
-        if task.name in self.backend.places and (saved := self.get_values(task.name)):
-            self.backend.set(task.name, "_values_:", {"more_outputs": saved["more_outputs"]})
-
-    def _remove_found_outputs(self, task: Task, but: Container[str]) -> None:
-        """Remove what a step made last time without having declared it, unless that was edited."""
-        remove_files(
-            path
-            for path in self.get_values(task.name).get("more_outputs", ())
-            if path not in but and stamp_of(path) == self.backend.get(task.name, path)
-        )
-
-    def pretend_changed(self, paths: Iterable[str]) -> None:
-        """In a dry run, have what depends on some files count as stale."""
-        self.checker.known.update(dict.fromkeys(paths, _UNSETTLED))
-
-    def forget_stamps(self, paths: Iterable[str]) -> None:
-        for path in paths:
-            self.checker.known.pop(path, None)
 
     def _list(self, paths: Iterable[str], what: str) -> str:
         first, *others = sorted(paths) or [""]
@@ -176,3 +212,20 @@ class Freshness(Dependency):  # type: ignore[misc]
             return ""
         more = f" (and {len(others)} more)" if others else ""
         return f"{relative(first, self._directory)}{more} {what}"
+
+
+def _allow_for_links(stamps: dict[str, Stamp | None], outputs: set[str]) -> None:
+    """An output that is a hard link to an input has moved the input's ctime, and nothing else."""
+    made = {stamp.inode: stamp for path in outputs if (stamp := stamps[path])}
+    for path, old in stamps.items():
+        if old and (new := made.get(old.inode)) and new == old._replace(ctime=new.ctime):
+            stamps[path] = new
+
+
+def _digest(path: str, stamp: Stamp) -> str:
+    """Digest a regular file, provided that it still has this stamp afterwards."""
+    with contextlib.suppress(OSError):
+        if os.path.isfile(path):
+            content = digest_file(path)
+            return f"{stamp.mode} {content}" if stamp_of(path) == stamp else ""
+    return ""

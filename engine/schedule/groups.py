@@ -1,80 +1,98 @@
-"""Running tests one at a time in this process, in an order that somebody else chooses."""
+"""The one lifecycle of groups of tests, for `b`, doit and pytest.
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from time import time
+A group is set up before the first of its tests, and from then on its teardown is owed. If any step
+in the group does not pass, the teardown only ends the group's processes.
+"""
 
-from ..model.steps import Given, Outcome, Result, Step
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from ..model.steps import Given, Kind, Result, Step
 
 
-class Stepper:
-    """Sets a group up for the first of its tests, and tears it down after the last one expected."""
+class Groups:
+    """Is told each result, and says what each step is given and which steps are still owed."""
 
-    def __init__(self, steps: Iterable[Step]) -> None:
-        self._steps = {step.name: step for step in steps}
-        #: For each step, the teardown of the group that it is in.
-        self._teardowns = {n: s for s in self._steps.values() if s.always for n in s.after}
-        self._expected: Counter[Step] = Counter()
+    def __init__(self, steps: Iterable[Step], verbosity: int = 1) -> None:
+        self._verbosity = verbosity
+        self._setups: dict[str, Step] = {}
+        #: By the name of each step, the teardown of the group that it is directly in.
+        self._teardowns: dict[str, Step] = {}
+        for step in steps:
+            if step.kind is Kind.SETUP:
+                self._setups[step.name] = step
+            elif step.kind is Kind.TEARDOWN:
+                self._teardowns.update(dict.fromkeys(step.after, step))
+        #: Those of the setups of the groups that have not ended.
         self._results: dict[str, Result] = {}
-        self._troubled: set[Step] = set()
+        self._owed: dict[Step, None] = {}
+        self._failed: set[Step] = set()
         self._since: float | None = None
+        self._latest: tuple[tuple[str, ...], Given] | None = None
 
-    def expect(self, test: Step) -> None:
-        self._expected.update(self._around(test))
+    def given(self, step: Step) -> Given:
+        """The tests of a group get the same object, so that it is sent to a worker only once."""
+        if self._latest is None or self._latest[0] != step.sources:
+            self._since = self._since or time.time()
+            results = map(self._results.get, step.sources)
+            states = tuple(result and result.test.state for result in results)
+            given = Given(states, verbosity=self._verbosity, testing_since=self._since)
+            self._latest = step.sources, given
+        given = self._latest[1]
+        return given._replace(after_failure=True) if step in self._failed else given
 
-    def set_up(self, step: Step) -> Iterator[tuple[Step, Result]]:
-        """Run the setups around a step that have not run. Yield those, and any that has failed."""
-        chain = [step]
-        while chain[-1].sources:
-            chain.append(self._steps[chain[-1].sources[0]])
-        for setup in reversed(chain[1:]):
-            if is_new := setup.name not in self._results:
-                self._results[setup.name] = self.run(setup)
-            result = self._results[setup.name]
-            if is_new or result.failure:
-                yield setup, result
-            if result.failure:
-                return
+    def record(self, step: Step, result: Result) -> None:
+        if not result.outcome.lets_others_run:
+            self.fail(step)
+        if step.kind is Kind.SETUP:
+            self._results[step.name], self._latest = result, None
+            if result.test.state is not None:
+                self._owed[self._teardowns[step.name]] = None
+        elif step.kind is Kind.TEARDOWN:
+            self._owed.pop(step, None)
+            self._failed.discard(step)
+            self._latest = None
+            for name in step.sources:
+                self._results.pop(name, None)
 
-    def run(self, step: Step) -> Result:
-        self._since = self._since or time()
-        states = tuple(self._results.get(name, Result()).state for name in step.sources)
-        result = Result(Outcome.INTERRUPTED)
-        try:
-            result = step.run(Given(states, step in self._troubled, testing_since=self._since))
-        finally:
-            if not result.outcome.lets_others_run:
-                self._troubled.update(self._around(step))
-        return result
+    def fail(self, step: Step) -> None:
+        """Have the groups around a step end as after a failure, and for a teardown, its own."""
+        self._failed.update(self.around(step), [step] if step.kind is Kind.TEARDOWN else ())
 
-    def leave(self, test: Step) -> Iterator[tuple[Step, Result]]:
-        """Tear down the groups in which this was the last test."""
-        for teardown in self._around(test):
-            self._expected[teardown] -= 1
-            if self._expected[teardown] <= 0 and self._is_owed(teardown):
-                # Variables that are set between the tests of a group are also for its teardown.
-                if teardown not in self._troubled:
-                    yield from self.set_up(teardown)
-                yield teardown, self._tear_down(teardown)
+    def has_failed(self, teardown: Step) -> bool:
+        return teardown in self._failed
 
-    def abandon(self) -> None:
-        """End the processes of every group that is still set up."""
-        for step in self._steps.values():
-            if step.always and self._is_owed(step):
-                self._troubled.add(step)
-                self._tear_down(step)
-
-    def _is_owed(self, teardown: Step) -> bool:
-        return any(name in self._results for name in teardown.sources)
-
-    def _tear_down(self, teardown: Step) -> Result:
-        result = self.run(teardown)
-        self._troubled.discard(teardown)
-        for name in teardown.sources:
-            self._results.pop(name, None)
-        return result
-
-    def _around(self, step: Step) -> Iterator[Step]:
+    def around(self, step: Step) -> Iterator[Step]:
         """Yield the teardowns of the groups around a step, innermost first."""
         while teardown := self._teardowns.get(step.name):
             yield (step := teardown)
+
+    @property
+    def owed(self) -> list[Step]:
+        """The teardowns of the groups that are set up, innermost first."""
+        return list(reversed(self._owed))
+
+    def setups(self, step: Step) -> list[tuple[Step, Result | None]]:
+        """Return the setups that lead to a step, outermost first, with their results so far."""
+        chain = []
+        while step.sources:
+            chain.append(step := self._setups[step.sources[0]])
+        return [(setup, self._results.get(setup.name)) for setup in reversed(chain)]
+
+    def end(self, teardown: Step, run: Callable[[Step], object]) -> None:
+        """End a group out of turn, unless it has ended. `run` performs and records a step."""
+        if teardown not in self._owed:
+            return
+        # Variables that are set between the tests of a group are also for its teardown.
+        for setup, result in self.setups(teardown):
+            if result is None and teardown not in self._failed:
+                run(setup)
+        if teardown not in self._failed:
+            run(teardown)
+        if teardown in self._owed:
+            self.abandon(teardown)
+
+    def abandon(self, teardown: Step) -> None:
+        """End the processes of a group, here and now, and leave its files."""
+        self.fail(teardown)
+        self.record(teardown, teardown.run(self.given(teardown)))

@@ -21,9 +21,9 @@ from .executor import Executor
 from .workers import WorkerProcess
 
 #: Seconds that an interrupted worker has to end its step, before it is killed.
-_PATIENCE = processes.GRACE + 2
+_STOP_SECONDS = processes.GRACE + 2
 #: The seconds of work to line up for a worker, and the most steps that may be.
-_HORIZON, _LONGEST_LINE = 0.03, 100
+_LOOKAHEAD, _LONGEST_LINE = 0.03, 100
 
 
 class Pool(Executor):
@@ -37,7 +37,7 @@ class Pool(Executor):
         self._idle: list[WorkerProcess] = []
         self._poller = select.poll()
         #: A running average of the seconds that a test takes.
-        self._pace = _HORIZON
+        self._test_seconds = _LOOKAHEAD
         #: Steps that were lined up and taken back, and those whose turn has newly come.
         self._taken_back: deque[tuple[Step, Given]] = deque()
         self._begun: list[Step] = []
@@ -57,7 +57,7 @@ class Pool(Executor):
         worker.start(step, self._numbers[step], given)
 
     def line_up(self, step: Step) -> bool:
-        best, shortest = None, min(_HORIZON / self._pace - 1, _LONGEST_LINE)
+        best, shortest = None, min(_LOOKAHEAD / self._test_seconds - 1, _LONGEST_LINE)
         for worker in self._workers.values():
             line = worker.steps
             alike = line and line[0].kind is step.kind and line[0].sources == step.sources
@@ -80,17 +80,19 @@ class Pool(Executor):
             ended = self._wind_down(self._kill_at)
         lines = [len(worker.steps) for worker in self._workers.values()]
         if (shortest := min(lines, default=0)) > 3 and not self._begun:
-            time.sleep(min(shortest * self._pace / 2, _HORIZON))  # Take in results in bulk.
+            time.sleep(
+                min(shortest * self._test_seconds / 2, _LOOKAHEAD)
+            )  # Take in results in bulk.
         for descriptor, _ in self._poller.poll(0 if ended or self._begun else seconds * 1000):
             worker = self._workers[descriptor]
             waiting = list(worker.steps)[1:]
             if (results := worker.receive()) is None:
-                ended += self._bury(worker)
+                ended += self._remove_dead(worker)
                 continue
             for step, result in results:
-                self._holdings.update(result.holdings)
+                self._holdings.update(result.test.holdings)
                 if step.kind is Kind.TEST:
-                    self._pace += (result.seconds + 1e-5 - self._pace) / 2
+                    self._test_seconds += (result.seconds + 1e-5 - self._test_seconds) / 2
             ended += results
             self._begun += waiting[: len(results)]
             if not worker.steps:
@@ -98,7 +100,7 @@ class Pool(Executor):
         return ended
 
     def interrupt(self, at_once: bool) -> None:
-        self._kill_at = time.monotonic() + (0 if at_once else _PATIENCE)
+        self._kill_at = time.monotonic() + (0 if at_once else _STOP_SECONDS)
         self._grace = 0 if at_once else self._grace
         for worker in self._workers.values():
             self._take_back(worker)
@@ -145,7 +147,7 @@ class Pool(Executor):
             if worker.steps:
                 os.kill(worker.pid, number)
 
-    def _bury(self, worker: WorkerProcess) -> list[tuple[Step, Result]]:
+    def _remove_dead(self, worker: WorkerProcess) -> list[tuple[Step, Result]]:
         """End what a dead worker's step had started, and return that step with its result."""
         self._take_back(worker)
         self._poller.unregister(worker.results)

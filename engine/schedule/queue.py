@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Hashable, Mapping
 
 from ..model.steps import Step
+from .locks import LockTable, takes_locks
 
 _Entry = tuple[tuple[float, int], Step]
 
@@ -13,12 +14,10 @@ class ReadyQueue:
         """The lowest priority goes first, and no two are equal."""
         self._priorities = priorities
         self._heap: list[_Entry] = []
-        self._held: set[str] = set()
+        self._locks = LockTable()
         self._waiting: dict[str, list[_Entry]] = {}
         #: The steps that wait for room, by the executor's lane.
         self.aside: dict[Hashable, list[_Entry]] = {}
-        self._running = 0
-        self._exclusive = False
 
     def push(self, step: Step) -> None:
         heapq.heappush(self._heap, (self._priorities[step], step))
@@ -26,19 +25,20 @@ class ReadyQueue:
     def peek(self) -> Step | None:
         """Return the step to start next, if one may start now."""
         heap = self._heap
-        while heap and not self._exclusive:
+        while heap and not self._locks.is_exclusive:
             marks = (step := heap[0][1]).marks
-            if step.inline or not (marks.lock or marks.exclusive):
+            if not takes_locks(step):
                 return step
-            if not (taken := self._held & marks.lock):
-                return None if marks.exclusive and self._running else step
+            if not (taken := self._locks.held & marks.lock):
+                return None if marks.exclusive and self._locks.running else step
             heapq.heappush(self._waiting.setdefault(min(taken), []), heapq.heappop(heap))
-            self._wake(marks.lock - self._held)
+            self._wake(marks.lock - self._locks.held)
         return None
 
     def pop(self) -> Step:
         step = heapq.heappop(self._heap)[1]
-        self._wake(step.marks.lock - self._held)
+        if step.marks.lock:
+            self._wake(step.marks.lock - self._locks.held)
         return step
 
     def set_aside(self, lane: Hashable) -> None:
@@ -52,14 +52,10 @@ class ReadyQueue:
                 heapq.heappush(self._heap, heapq.heappop(waiting))
 
     def started(self, step: Step) -> None:
-        self._running += 1
-        self._held |= step.marks.lock
-        self._exclusive = bool(step.marks.exclusive)
+        self._locks.acquire(step)
 
     def ended(self, step: Step) -> None:
-        self._running -= 1
-        self._held -= step.marks.lock
-        self._exclusive = False
+        self._locks.release(step)
         self._wake(step.marks.lock)
 
     def _wake(self, locks: frozenset[str]) -> None:

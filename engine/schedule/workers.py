@@ -136,7 +136,7 @@ def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoRe
         for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
             result = run_guarded(steps[index], given)
             halt.requested = False  # If the whole run is stopping, no more steps will come.
-            held.update(result.holdings)
+            held.update(result.test.holdings)
             _send(results, _packed(result))
         if held and worker.reap():
             processes.end_held(held)

@@ -12,7 +12,7 @@ from ..model.scopes import normalize
 from ..model.targets import Target
 from ..model.workspace import Workspace
 from .hints import near_ids
-from .selection import Sieve
+from .selector import Selector
 
 VARIABLE = "config.test"
 
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
         return not self.id_path or f"{test.case.id_path}/".startswith(f"{self.id_path}/")
 
 
-class ConfigTest(Sieve):
+class ConfigTest(Selector):
     """`alone` is whether no filter narrows what is read, so that an idle entry is a mistake."""
 
     def __init__(self, workspace: Workspace, targets: list[Target], alone: bool) -> None:

@@ -9,11 +9,11 @@ import networkx
 
 from buildscript.source.locations import Location
 
+from ..base.builds import build_record
 from ..model.scopes import Project
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from ..plan.views import ScriptView, named_program
-from ..testing.discovery import match_needs, scripts_of
+from ..testing.discovery import needs_of
 
 #: A target, or the path of a file that is none but that the last build read, such as a header.
 Input = Target | str
@@ -46,7 +46,7 @@ class Dependencies:
         for path, target in files.items():
             if target.rule and target.rule.makes_files:
                 root = target.project.outermost.out_root
-                read = self.workspace.cache.discovered_inputs(root, path)
+                read = build_record(self.workspace.cache, root, path).discovered_inputs
                 graph.add_edges_from((target, files.get(each, each)) for each in read)
         return graph
 
@@ -62,7 +62,7 @@ class Dependencies:
         edges = [
             (target, needed, target.at)
             for target in self._tested
-            for needed in _test_needs(target)
+            for needed in needs_of(target)
             if needed is not target
         ]
         for target, adjacent in self.workspace.graph.adjacency():
@@ -71,13 +71,6 @@ class Dependencies:
                 later = (p for p in target.prerequisites if p.inclusion == "posthoc")
                 edges += ((target, p.target, p.at) for p in later if p.target)
         return edges
-
-
-def _test_needs(target: Target) -> tuple[Target, ...]:
-    scripts = scripts_of(target)
-    programs = [ScriptView(target, script).program_target() for script in scripts]
-    programs = programs or [named_program(target.lookup("test"), target)]
-    return match_needs(target, [*scripts, *programs])
 
 
 def needs(graph: "networkx.DiGraph[Any]", nodes: Iterable[Any]) -> set[Any]:

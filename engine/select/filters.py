@@ -15,7 +15,7 @@ from .languages.logic import Formula, Verdict, all_of, any_of, atoms, holds, jud
 from .languages.matchers import CONTAINS, Matcher, plain_matcher
 from .languages.tag_globs import TagGlob, parse_tag_glob
 from .lookup import packages_named, packages_or_inputs, unmatched
-from .selection import Sieve
+from .selector import Selector
 from .traits import binaries_of, binary_ids_of, first_tags, kind_of, platform_of
 
 Atom = Predicate | TagGlob | bool
@@ -39,7 +39,7 @@ def is_about_tests(atom: Atom) -> bool:
     return isinstance(atom, TagGlob) or (isinstance(atom, Predicate) and atom.name == "test")
 
 
-class Filter(Sieve):
+class Filter(Selector):
     """An expression over `targets`. A matcher that names none of what there is, is an error."""
 
     def __init__(

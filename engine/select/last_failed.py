@@ -1,7 +1,6 @@
 """`--last-failed`: the tests that failed last time, or that did not run."""
 
 import os
-import re
 from collections.abc import Iterator
 
 from buildscript.source.diagnostics import Diagnostic
@@ -10,19 +9,16 @@ from buildscript.values.targets import DIR, TargetName
 from ..base.cache import Section
 from ..model.cases import Found, Suite
 from ..model.scopes import normalize
-from ..model.steps import Outcome
 from ..model.targets import Target
 from ..model.workspace import Workspace
-from .selection import Sieve
-
-_TARGET = re.compile(r"(?P<directory>(?:.*?/)?)\w+\{(?:(?P<inner>[^/]*/)|[^/]*?)\}(?=@|$)")
-_SETTLED = {outcome.value for outcome in Outcome if outcome.lets_others_run}
+from ..testing.history import TestRecord, records_in
+from .selector import Selector
 
 
-class LastFailed(Sieve):
+class LastFailed(Selector):
     """A test that the cache does not know has not run, so losing the cache hides no failure."""
 
-    excuse = "none failed last time"
+    empty_reason = "none failed last time"
 
     def __init__(self, workspace: Workspace, targets: list[Target]) -> None:
         self._workspace = workspace
@@ -34,11 +30,11 @@ class LastFailed(Sieve):
                 message = f"{key} did not pass last time, and is no longer there"
                 self._workspace.warn(Diagnostic("warning", message))
                 self._results(root).discard(key)
-                self.excuse = ""
+                self.empty_reason = ""
         return (not _is_settled(self._results(self._roots[t.target]), t.key) for t in found)
 
     def _results(self, root: str) -> Section:
-        return self._workspace.cache.section(root, "tests")
+        return records_in(self._workspace.cache, root)
 
     def _vanished(self, root: str, found: list[Found]) -> list[str]:
         results = self._results(root)
@@ -54,16 +50,17 @@ class LastFailed(Sieve):
         others = {target.spelled_from(root) for target in workspace.targets()} - read
 
         def is_gone(key: str) -> bool:
-            if not (name := _TARGET.match(key)) or name[0] in others:
+            record = TestRecord(*results[key])
+            if record.target in others:
                 return False
-            directory = normalize(root, name["directory"] + (name["inner"] or ""))
+            directory = normalize(root, record.directory)
             scope = workspace.find_scope(directory)
             source = scope.src_base + directory.removeprefix(scope.out_base)
             loaded = workspace.find_target(TargetName(DIR, directory, "")) in workspace.graph
-            return name[0] in read or loaded or not os.path.isdir(source)
+            return record.target in read or loaded or not os.path.isdir(source)
 
         return [key for key in missing if is_gone(key)]
 
 
 def _is_settled(results: Section, key: str) -> bool:
-    return key in results and results[key][0] in _SETTLED
+    return TestRecord(*results.get(key, ())).is_settled

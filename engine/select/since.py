@@ -4,25 +4,28 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 
+from buildscript.files.stamps import stamp_of
 from buildscript.source.diagnostics import UserError
 from buildscript.source.reading import read_source
 from testscript.directories import MARKER
 
+from ..base.builds import builds_in
 from ..model.cases import Found, Suite
-from ..model.scopes import Project
+from ..model.scopes import Project, Scope
 from ..model.targets import Target
 from ..model.workspace import Workspace
 from ..modules.cc.target_types import HEADERS, OBJECTS
-from ..testing.discovery import scripts_of
+from ..testing.discovery import files_of_tests
+from ..testing.formats.registry import is_test_file
 from . import git
 from .dependencies import Dependencies, Input, dependents
-from .selection import Sieve
+from .selector import Selector
 from .traits import is_source
 
 
-class Since(Sieve):
+class Since(Selector):
     def __init__(self, revision: str, dependencies: Dependencies, targets: list[Target]) -> None:
-        self.excuse = f"none is affected by changes since {revision}"
+        self.empty_reason = f"none is affected by changes since {revision}"
         self._workspace = dependencies.workspace
         self._dependencies = dependencies
         self._changes = _Changes(revision, self._workspace, targets)
@@ -38,7 +41,7 @@ class Since(Sieve):
     def admits(self, target: Target) -> bool:
         if target in self._surely or target in self._perhaps:
             return True
-        return bool(self._changes.paths) and any(map(_may_include, scripts_of(target)))
+        return bool(self._changes.paths) and any(map(_may_include, files_of_tests(target)))
 
     def keeps(self, found: list[Found]) -> Iterator[bool]:
         affected, unexplained = set(self._surely), set(self._unexplained)
@@ -77,13 +80,11 @@ class Since(Sieve):
             return False
         needed = self._dependencies.graph.adj[target]
         root = target.project.outermost.out_root
-        if not target.path or target.path not in self._workspace.cache.section(root, "builds"):
+        if not target.path or target.path not in builds_in(self._workspace.cache, root):
             return True
-        try:
-            paths = filter(None, (n if isinstance(n, str) else n.path for n in needed))
-            return max(map(os.path.getmtime, paths)) > os.path.getmtime(target.path)
-        except OSError:
-            return True
+        paths = filter(None, (n if isinstance(n, str) else n.path for n in needed))
+        built = stamp_of(target.path)
+        return not built or any(not s or s.mtime > built.mtime for s in map(stamp_of, paths))
 
     def _redeclared(self) -> Iterator[Target]:
         """Yield the targets that changed buildfiles and manifests have a say in."""
@@ -91,7 +92,9 @@ class Since(Sieve):
         roots: set[str] = set()
         projects = set(self._workspace.projects)  # A scope outside them has a blank for one.
         manifests = {f"{p.src_root}manifest": [p.scope] for p in projects}
-        for path, scopes in (manifests | self._workspace.buildfiles).items():
+        for path, scopes in (
+            self._read_by_loading() | manifests | self._workspace.buildfiles
+        ).items():
             if changed := self._changes.touching(path):
                 files.add(path)
                 self._unexplained -= changed & {self._changes.real(path)}
@@ -105,6 +108,14 @@ class Since(Sieve):
             places = (target.at, *(prerequisite.at for prerequisite in target.prerequisites))
             if target.out.startswith(under) or any(at and at.path in files for at in places):
                 yield target
+
+    def _read_by_loading(self) -> dict[str, list[Scope]]:
+        """Return the files that are no targets, and that some buildfile may have asked about."""
+        workspace = self._workspace
+        asked = {*workspace.reads.files, *map(os.path.abspath, workspace.reads.subjects("kind"))}
+        asked.difference_update(target.path for target in workspace.targets())
+        everywhere = [project.scope for project in workspace.projects]
+        return {path: everywhere for path in asked if not os.path.isdir(path)}
 
     def _neighbours(self, paths: set[str]) -> Iterator[Target]:
         """Yield every target of the packages that the files are in."""
@@ -147,8 +158,8 @@ class _Changes:
         if not untracked:
             return
         made: set[str] = set()
-        for root in {project.outermost.out_root for project in workspace.projects}:
-            made.update(workspace.cache.section(root, "builds"))
+        for root in workspace.out_roots:
+            made.update(builds_in(workspace.cache, root))
         for target in workspace.targets():
             if target.rule and (step := target.rule.step(target)):
                 made.update(step.outputs, step.byproducts)
@@ -166,7 +177,7 @@ def _outwards(path: str) -> Iterator[str]:
 
 
 def _is_script(node: Input) -> bool:
-    return isinstance(node, Target) and node.type.is_a("testscript")
+    return isinstance(node, Target) and is_test_file(node)
 
 
 def _uses(target: Input) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx
 
@@ -9,13 +10,26 @@ from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
 
 from ..model.targets import Target, relative
-from ..report.pictures import Picture
 from .dependencies import Dependencies, Input, needs
 from .filters import Filter
 from .languages.logic import Formula
 from .languages.matchers import GLOB, parse_matcher
 from .lookup import packages_or_inputs
 from .selection import Chosen
+from .traits import package_of
+
+
+class Picture(NamedTuple):
+    """An edge goes from a target to one that it needs."""
+
+    targets: list[Target]
+    edges: list[tuple[Target, Target]]
+
+    def by_package(self) -> dict[str, list[Target]]:
+        packages: dict[str, list[Target]] = {}
+        for target in self.targets:
+            packages.setdefault(package_of(target), []).append(target)
+        return packages
 
 
 def query(dependencies: Dependencies, expression: Formula, tests: Chosen) -> Picture:
@@ -23,12 +37,12 @@ def query(dependencies: Dependencies, expression: Formula, tests: Chosen) -> Pic
 
     If other criteria have narrowed the tests, only what those need is considered.
     """
-    sieve = Filter(expression, dependencies, dependencies.targets)
+    selector = Filter(expression, dependencies, dependencies.targets)
     tested = {test.target for test in tests.found}
-    verdicts = zip(tests.found, sieve.keeps(tests.found), strict=True)
+    verdicts = zip(tests.found, selector.keeps(tests.found), strict=True)
     selected = {test.target for test, kept in verdicts if kept}
     selected.update(
-        t for t in dependencies.targets if t not in tested and sieve.selects_untested(t)
+        t for t in dependencies.targets if t not in tested and selector.selects_untested(t)
     )
     if tests.narrowed:
         selected &= needs(dependencies.graph, tested)

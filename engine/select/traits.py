@@ -3,7 +3,7 @@
 from buildscript.source.diagnostics import UserError
 
 from ..model.targets import Target
-from ..testing.discovery import scripts_of
+from ..testing.discovery import files_of_tests
 from ..testing.settings import tags_of
 
 PLATFORMS = ("host", "target")
@@ -60,7 +60,7 @@ def is_source(target: Target) -> bool:
 
 def first_tags(target: Target) -> set[frozenset[str]]:
     """Return the sets of tags that the chains of a target's tests can start with."""
-    return {tags_of(target, script) for script in scripts_of(target)} or {tags_of(target)}
+    return {tags_of(target, script) for script in files_of_tests(target)} or {tags_of(target)}
 
 
 def _directory_in_package(target: Target) -> str:

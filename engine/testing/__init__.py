@@ -1,1 +1,1 @@
-"""The test operation: finding the tests of targets, and the steps that run them."""
+"""Finding the tests of targets, planning their steps, and remembering how they went."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from buildscript.shell.failures import Failed, Failure
+from buildscript.shell.failures import Failure
 from buildscript.shell.shell import Shell
 from buildscript.source.diagnostics import UserError
+from testscript.directories import discard
 
 from ..model.cases import Case
-from ..model.steps import Given, Kind, Outcome, Result, Step, failed, failure_of
+from ..model.steps import STEP_ERRORS, Given, Kind, Outcome, Result, Step, failed, failure_of
 from .settings import Settings
 
 
@@ -23,28 +24,28 @@ class ScriptStep(Step):
             shell.corrections = []
         try:
             result = work()
-        except (Failed, UserError, OSError, RecursionError) as error:
+        except STEP_ERRORS as error:
             shell.processes.end(patiently=False)
             failure = failure_of(error, self.at)
             result = failed(failure._replace(directory=shell.directory) if kept else failure)
         except BaseException:
             shell.processes.end(patiently=False)
             raise
-        if result.leaks and self.settings.fail_leaks and result.failure is None:
-            leaked = UserError("processes were left running", self.at, result.leaks)
+        if result.test.leaks and self.settings.fail_leaks and result.failure is None:
+            leaked = UserError("processes were left running", self.at, result.test.leaks)
             directory = shell.directory if kept and self.settings.keep else None
             failure = Failure(leaked.diagnostic, directory=directory)
-            result = failed(failure)._replace(leaks=result.leaks)
+            result = failed(failure).with_details(leaks=result.test.leaks)
         if shell.log or shell.corrections:
             corrections = tuple(shell.corrections or ())
-            result = result._replace(commands=tuple(shell.log), corrections=corrections)
+            result = result.with_details(corrections=corrections)
+            result = result._replace(commands=tuple(shell.log))
         return result
 
 
 class TestStep(ScriptStep):
     """A test of any kind, which is tried again and judged as its marks say."""
 
-    __test__ = False  # Not for pytest to collect.
     kind = Kind.TEST
     #: How many times the test is run in all.
     repeat = 1
@@ -70,26 +71,25 @@ class TestStep(ScriptStep):
         if not earlier:
             return result
         if result.outcome is not Outcome.PASSED:
-            return result._replace(earlier=tuple(earlier))
+            return result.with_details(earlier=tuple(earlier))
         if self.settings.fail_flaky:
             reason = f"flaky: it passed at try {len(earlier) + 1}"
             first, *others = earlier
-            return failed(first)._replace(earlier=tuple(others), reason=reason)
-        return result._replace(outcome=Outcome.FLAKY, earlier=tuple(earlier))
+            return failed(first)._replace(reason=reason).with_details(earlier=tuple(others))
+        return result._replace(outcome=Outcome.FLAKY).with_details(earlier=tuple(earlier))
 
     def _expected_to_fail(self, result: Result, reason: str) -> Result:
         if result.failure is not None:
             earlier = (_without_directory(result.failure),)
-            return result._replace(
-                outcome=Outcome.XFAILED, failure=None, reason=reason, earlier=earlier
-            )
+            result = result._replace(outcome=Outcome.XFAILED, failure=None, reason=reason)
+            return result.with_details(earlier=earlier)
         if result.outcome is not Outcome.PASSED:
             return result
         error = UserError("the test passed, but is marked to fail", self.at, [f"xfail: {reason}"])
         return result._replace(outcome=Outcome.FAILED, failure=Failure(error.diagnostic))
 
 
-class Settled(Step):
+class Foregone(Step):
     """A test whose outcome is known without running it."""
 
     kind = Kind.TEST
@@ -106,7 +106,5 @@ class Settled(Step):
 
 def _without_directory(failure: Failure) -> Failure:
     if failure.directory is not None:
-        from testscript.directories import discard
-
         discard(failure.directory)
     return failure._replace(directory=None)

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from bdoit.base.options import Options
-from bdoit.load import configure, disfigure, load
-from bdoit.model.workspace import Workspace
+from bdoit.model.events import Notice, Printed
+from bdoit.run.session import Session
 from buildscript.source.diagnostics import UserError
 
 TOOLS = {
@@ -126,12 +126,20 @@ class Loader:
             self.project.write({"buildfile": buildfile + "\n"})
         printed, self.diagnostics = [], []
         directory = str((self.project / cwd).resolve())
-        self.workspace = Workspace(directory, self.diagnostics.append, printed.append)
         options = Options(directory, spec, tuple(variables), verbosity=verbosity)
-        self.actions = load(self.workspace, options)
+
+        def handle(event):
+            if isinstance(event, Notice):
+                self.diagnostics.append(event.diagnostic)
+            elif isinstance(event, Printed):
+                printed.append(event.text)
+
+        session = Session(options, handle)
+        self.workspace = session.workspace
+        self.actions = session.load()
         for action in self.actions:
-            if action.operation in ("configure", "disfigure"):
-                (configure if action.operation == "configure" else disfigure)(action)
+            if action.operation.is_meta:
+                action.operation.perform(session, action)
         return [self.short(line) for line in printed]
 
     def error(self, *arguments, **options):

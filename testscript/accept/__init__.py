@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from buildscript.shell.failures import STREAM_NAMES, Correction
 from buildscript.source.diagnostics import Diagnostic, UserError
 
-from .files import read_file, replace_file
+from .files import read_file, save_file
 from .scripts import correct_script, refusal
 
 
@@ -45,7 +45,7 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
             raise UserError("the expected file is one that the test itself made")
         if read_file(path) != first.expected:
             raise UserError("the expected file has changed since it was read")
-        replace_file(path, first.actual)
+        save_file(path, first.actual)
     except UserError as error:
         return refusal(first, error, first.at)
     stream, name = STREAM_NAMES[first.stream], os.path.basename(first.file or path)

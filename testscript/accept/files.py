@@ -1,14 +1,12 @@
 """Changing a user's file so that nothing else about it changes, and a crash loses nothing."""
 
-import contextlib
 import os
 import re
-import shutil
-import tempfile
 from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from buildscript.files.writing import replace_file, write_draft
 from buildscript.source.diagnostics import UserError
 from buildscript.source.reading import decode_source, detect_encoding
 
@@ -64,45 +62,23 @@ def read_file(path: str) -> bytes:
         raise UserError(f"cannot read {path}: {error.strerror}") from None
 
 
-def replace_file(path: str, data: bytes) -> None:
+def save_file(path: str, data: bytes) -> None:
     """`path` has no symbolic link in it, so those that lead there stay as they are."""
     try:
         status = os.stat(path)
         # A rename would get around the permissions, and root would get around os.access.
         if not (status.st_mode & 0o222 and os.access(path, os.W_OK)):
             raise UserError(f"{path} is read-only")
-        copy = _write_beside(path, data, status)
         if status.st_nlink == 1:
-            try:
-                os.replace(copy, path)
-            except OSError:
-                os.unlink(copy)
-                raise
+            replace_file(path, [data], durable=True)
         else:
-            _overwrite(path, data, copy)
+            _overwrite(path, data, write_draft(path, [data], durable=True))
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _write_beside(path: str, data: bytes, status: os.stat_result) -> str:
-    descriptor, copy = tempfile.mkstemp(".accepted", ".", os.path.dirname(path))
-    try:
-        with open(descriptor, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        with contextlib.suppress(PermissionError):
-            os.chown(copy, status.st_uid, status.st_gid)
-        shutil.copystat(path, copy)
-        os.utime(copy)
-    except BaseException:
-        os.unlink(copy)
-        raise
-    return copy
-
-
 def _overwrite(path: str, data: bytes, copy: str) -> None:
-    """Write in place, as only that reaches a file's other hard links. `copy` is the safety net."""
+    """Write in place, as only that reaches a file's other hard links. `copy` is the backup."""
     try:
         with open(path, "r+b") as file:
             file.write(data)

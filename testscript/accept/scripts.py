@@ -13,7 +13,7 @@ from buildscript.source.diagnostics import Diagnostic, Note, UserError
 from buildscript.source.locations import Location, Source
 from buildscript.source.reading import detect_encoding
 
-from .files import Edit, edited, edited_bytes, read_file, replace_file, text_of
+from .files import Edit, edited, edited_bytes, read_file, save_file, text_of
 from .rewriting import Rewrite, Rewriter
 from .sites import Site, sites_in
 
@@ -124,7 +124,7 @@ class Script:
             raise UserError("the script would not read back as it should")
         if read_file(self.path) != self.data:
             raise UserError("the file has changed since it was read")
-        replace_file(self.path, data)
+        save_file(self.path, data)
         self._saved, self._ends = saved, [edit.end for edit in edits]
         self._shifts = list(accumulate(map(_growth, edits), initial=0))
 

@@ -12,6 +12,7 @@ from ...report.diagnostics import diagnostic_text
 from ...report.reporters import Reporters
 from ...report.settings import Settings
 from .arguments import QUERIES, Request, parse_arguments
+from .performing import perform
 from .usage import help_text, version_text
 
 
@@ -46,7 +47,7 @@ def _carry_out(request: Request) -> int:
 
     match command:
         case None:
-            return _perform(request)
+            return perform(request)
         case "init":
             from .init import init
 
@@ -58,51 +59,6 @@ def _carry_out(request: Request) -> int:
         case _:
             sys.stdout.write(help_text() if command == "help" else version_text())
     return 0
-
-
-def _perform(request: Request) -> int:
-    """Perform the buildspec. From the moment the reports are open, a signal ends it in order."""
-    session = None
-    early: list[int] = []
-
-    def interrupt(number: int, frame: object = None) -> None:
-        if session is None:
-            early.append(number)
-        else:
-            session.interrupt(number)
-
-    reporters = Reporters(request.options, request.settings, lambda: interrupt(signal.SIGPIPE))
-    signal.signal(signal.SIGINT, interrupt)
-    signal.signal(signal.SIGTERM, interrupt)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
-        signal.signal(signal.SIGHUP, interrupt)
-
-    options, witness = request.options, None
-    if _may_be_idle(request):
-        from . import idle
-
-        if idle.replay(options, reporters):
-            return reporters.exit_status(0)
-        witness = idle.Witness(options, reporters)
-
-    from ...run.session import Session
-
-    session = Session(options, witness or reporters)
-    if early:
-        session.interrupt(early[0])
-    status = reporters.exit_status(session.run().status)
-    if witness is not None and not status:
-        witness.remember({project.outermost.out_root for project in session.workspace.projects})
-    return status
-
-
-def _may_be_idle(request: Request) -> bool:
-    """Whether a run may be a plain update. If it turns out not to be, it is not remembered."""
-    options, settings = request.options, request.settings
-    others = ("test", "clean", "configure", "disfigure", "noop")
-    if any(word.startswith(others) and not word.endswith("/") for word in options.buildspec):
-        return False
-    return not (options.buildfile == "-" or options.dry_run or settings.json or settings.junit)
 
 
 def _reserve_stdout() -> None:

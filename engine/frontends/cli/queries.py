@@ -12,11 +12,12 @@ from ...model.events import Event, Listener, Notice, Printed
 from ...model.targets import Target, relative
 from ...plan.matching import match_all
 from ...report.listing import distinct, listed, tree_lines
-from ...report.pictures import FORMATS, Picture, records
+from ...report.pictures import FORMATS, records
 from ...report.text import visible
 from ...run.session import Session
 from ...select.dependencies import Dependencies
 from ...select.selection import Chosen, Selection
+from ...select.targets import Picture, query, why
 from ...testing.discovery import tested_targets
 
 _FORMATS = {
@@ -27,7 +28,7 @@ _FORMATS = {
 }
 
 
-class _Inquiry:
+class _Query:
     """One command. `words` are those after it; the last ones say which directories to load."""
 
     def __init__(self, options: Options, format: str, listener: Listener) -> None:
@@ -40,10 +41,10 @@ class _Inquiry:
     def load(self, options: Options, taken: int = 0) -> tuple[Session, list[Target]]:
         """Load what the words name, but for the first few, which are `taken`."""
         Selection(options.criteria)  # A malformed one is refused before anything is loaded.
-        self.session = Session(options._replace(buildspec=self.words[taken:]), self._hear)
+        self.session = Session(options._replace(buildspec=self.words[taken:]), self._handle)
         return self.session, [goal for action in self.session.load() for goal in action.goals]
 
-    def _hear(self, event: Event) -> None:
+    def _handle(self, event: Event) -> None:
         # Stdout is for the answer, which a program may be reading.
         self.listener(
             Notice(Diagnostic("text", event.text)) if isinstance(event, Printed) else event
@@ -58,47 +59,46 @@ def run_query(command: str, options: Options, format: str | None, listener: List
         raise UsageError(message, None, suggestion(format, formats))
     terminal = sys.stdout.isatty()
     usual = "tree" if terminal and "tree" in formats else formats[0]
-    inquiry = _Inquiry(options, format or usual, listener)
-    lines = _ANSWERS[command](inquiry)
-    if terminal and inquiry.format == "plain":
+    request = _Query(options, format or usual, listener)
+    lines = _ANSWERS[command](request)
+    if terminal and request.format == "plain":
         lines = map(visible, lines)
     sys.stdout.writelines(f"{line}\n" for line in lines)
-    return 1 if inquiry.session and inquiry.session.errors else 0
+    return 1 if request.session and request.session.errors else 0
 
 
-def _list(inquiry: _Inquiry) -> Iterable[str]:
-    session, goals = inquiry.load(inquiry.options)
+def _list(request: _Query) -> Iterable[str]:
+    session, goals = request.load(request.options)
     found = session.select(goals).found
-    if inquiry.format == "json":
+    if request.format == "json":
         return [json.dumps([test._asdict() for test in listed(found)], indent=2)]
-    return tree_lines(found) if inquiry.format == "tree" else (t.case.name for t in distinct(found))
+    return tree_lines(found) if request.format == "tree" else (t.case.name for t in distinct(found))
 
 
-def _query(inquiry: _Inquiry) -> Iterable[str]:
-    if not inquiry.words and not inquiry.options.criteria.filters:
+def _query(request: _Query) -> Iterable[str]:
+    if not request.words and not request.options.criteria.filters:
         raise UsageError("b query needs a filter", None, ["for example: b query 'deps(exe{app})'"])
-    targets = _picture(inquiry, required=True).targets
-    if inquiry.format == "json":
+    targets = _picture(request, required=True).targets
+    if request.format == "json":
         return [json.dumps(records(targets), indent=2)]
     return (target.name for target in targets)
 
 
-def _graph(inquiry: _Inquiry) -> Iterable[str]:
-    return FORMATS[inquiry.format](_picture(inquiry, required=False))
+def _graph(request: _Query) -> Iterable[str]:
+    return FORMATS[request.format](_picture(request, required=False))
 
 
-def _picture(inquiry: _Inquiry, required: bool) -> Picture:
+def _picture(request: _Query, required: bool) -> Picture:
     """Evaluate the filters over targets. The first word may be one more of them."""
     from ...select.filters import expression_of, is_about_tests
     from ...select.languages.logic import atoms
-    from ...select.targets import query
 
-    options, words = inquiry.options, inquiry.words
+    options, words = request.options, request.words
     criteria = options.criteria
     taken = bool(words) and ((required and not criteria.filters) or _is_filter(words[0], options))
     expression = expression_of(criteria._replace(filters=(*criteria.filters, *words[:taken])))
     others = criteria._replace(filters=(), tags=(), substrings=())
-    session, goals = inquiry.load(options._replace(criteria=others), taken)
+    session, goals = request.load(options._replace(criteria=others), taken)
     workspace = session.workspace
     narrowing = others.since or others.last_failed or others.partition
     if (
@@ -120,19 +120,17 @@ def _is_filter(word: str, options: Options) -> bool:
     return "(" in word and not os.path.exists(os.path.join(options.directory, word))
 
 
-def _why(inquiry: _Inquiry) -> Iterable[str]:
-    from ...select.targets import why
-
-    if len(inquiry.words) < 2:
+def _why(request: _Query) -> Iterable[str]:
+    if len(request.words) < 2:
         raise UsageError("b why needs two targets", None, ["for example: b why 'exe{app}' util.h"])
-    session, goals = inquiry.load(inquiry.options, taken=2)
+    session, goals = request.load(request.options, taken=2)
     workspace = session.workspace
     match_all(workspace, goals)
     links = [
         (name, at and relative(at.path, workspace.directory), at and at.line)
-        for name, at in why(Dependencies(workspace, tested_targets(goals)), *inquiry.words[:2])
+        for name, at in why(Dependencies(workspace, tested_targets(goals)), *request.words[:2])
     ]
-    if inquiry.format == "json":
+    if request.format == "json":
         keys = ("name", "file", "line")
         return [json.dumps([dict(zip(keys, link, strict=True)) for link in links], indent=2)]
     return [
@@ -144,7 +142,7 @@ def _why(inquiry: _Inquiry) -> Iterable[str]:
     ]
 
 
-_ANSWERS: dict[str, Callable[[_Inquiry], Iterable[str]]] = {
+_ANSWERS: dict[str, Callable[[_Query], Iterable[str]]] = {
     "list": _list,
     "query": _query,
     "why": _why,

@@ -1,59 +1,66 @@
-"""The actions of our tasks in a user's doit, which runs them in any thread or process.
+"""The actions of our tasks in a user's doit, which runs them in any thread or process."""
 
-doit sends a task's attributes to the worker and back, so that is how an `Errand` goes out and a
-`Result` comes home. Nothing of either is saved in the user's dependency file.
-"""
-
-import contextlib
-import fcntl
-import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TextIO
 
-from doit.action import BaseAction
 from doit.exceptions import TaskFailed
-from doit.task import Task
 
 from buildscript.process.deadlines import Halt
 
 from ...base.cache import Cache
 from ...model.steps import BuildStep, Given, Kind, Outcome, Result, Step
 from ...report.failures import output_lines
+from ...schedule.locks import LockFiles
+from ...schedule.tasks import StepAction
 from ..embedding import Wording
 
-#: For the directory of each run that this process conducts, what stops the steps in its threads.
+#: For the directory of each run of this process, what stops the steps in its threads.
 HALTS: dict[str, Halt] = {}
-
 _PROCESS = "process-"
 
 
-class Errand(NamedTuple):
-    """What the main process tells the worker of a step."""
+class RunContext(NamedTuple):
+    """What the main process tells the worker of a step, besides what the step is given."""
 
-    given: Given
     #: The run's own directory, for lock files.
     directory: str
     environment: dict[str, str]
     #: The files that tasks are yet to make, for a step that discovers its inputs.
     pending: frozenset[str] = frozenset()
     #: The result, if the step is not to run after all.
-    settled: Result | None = None
+    foregone: Result | None = None
 
 
-def result_of(task: Task | None) -> Result | None:
-    """Return what a task's step came to in this run, if it has run."""
-    exchanged = getattr(task, "bdoit", None)
-    return exchanged if isinstance(exchanged, Result) else None
+class PipelineAction(StepAction):
+    """Holds the locks that the step's marks ask for, and words its result as `b` would."""
 
-
-class _Action(BaseAction):  # type: ignore[misc]
-    def __init__(self, wording: Wording) -> None:
-        self.task: Task = None
-        self.result = self.out = None
-        self.err: str | None = None
-        self.values: dict[str, object] = {}
+    def __init__(self, step: Step, wording: Wording) -> None:
+        super().__init__(step)
         self._wording = wording
+
+    def execute(self, out: TextIO | None = None, err: TextIO | None = None) -> TaskFailed | None:
+        super().execute(out, err)
+        return self.report(self.step, self.task.bdoit_result, err)
+
+    def perform(self, given: Given) -> Result:
+        context: RunContext = self.task.bdoit_context
+        step, halt = self.step, HALTS.get(context.directory)
+        if context.foregone:
+            return context.foregone
+        if isinstance(step, BuildStep):
+            step.generated = context.pending
+        if step.inline or given.after_failure:
+            return step.run(given)
+        for name, value in context.environment.items():
+            if os.environ.get(name) != value:  # This worker is older than our tasks.
+                os.environ[name] = value
+        with open(f"{context.directory}/{_PROCESS}{os.getpid()}", "ab"):
+            pass
+        with LockFiles(context.directory).held_for(step):
+            if halt and halt.requested:
+                return Result(Outcome.INTERRUPTED)
+            return step.run(given._replace(halt=halt))
 
     def report(self, step: Step, result: Result, stream: TextIO | None) -> TaskFailed | None:
         """Write what is worth a remark, and return the failure, if it is one."""
@@ -75,45 +82,13 @@ class _Action(BaseAction):  # type: ignore[misc]
         return None
 
 
-class Perform(_Action):
-    """Runs a step, holding the locks that its marks ask for."""
-
-    def __init__(self, step: Step, wording: Wording) -> None:
-        super().__init__(wording)
-        self._step = step
-
-    def execute(self, out: TextIO | None = None, err: TextIO | None = None) -> TaskFailed | None:
-        errand: Errand = self.task.bdoit
-        self.task.bdoit = result = errand.settled or self._run(errand)
-        return self.report(self._step, result, err)
-
-    def _run(self, errand: Errand) -> Result:
-        step, halt = self._step, HALTS.get(errand.directory)
-        if isinstance(step, BuildStep):
-            step.generated = errand.pending
-        if step.inline or errand.given.troubled:
-            return step.run(errand.given)
-        for name, value in errand.environment.items():
-            if os.environ.get(name) != value:  # This worker is older than our tasks.
-                os.environ[name] = value
-        with _locked(step, errand.directory):
-            if halt and halt.requested:
-                return Result(Outcome.INTERRUPTED)
-            return step.run(errand.given._replace(halt=halt))
-
-    def __str__(self) -> str:
-        return f"bdoit: {self._step.title or self._step.name}"
-
-    __repr__ = __str__
-
-
-class Clean(_Action):
+class CleanAction(PipelineAction):
     """Runs the steps that clean one target. With the last of the files `built`, the cache goes."""
 
     def __init__(
         self, steps: Sequence[Step], root: str, built: Sequence[str], wording: Wording
     ) -> None:
-        super().__init__(wording)
+        super().__init__(Step(""), wording)
         self._steps = steps
         self._root = root
         self._built = built
@@ -130,28 +105,7 @@ class Clean(_Action):
         return "; ".join(step.title for step in self._steps) or "nothing to remove"
 
 
-@contextlib.contextmanager
-def _locked(step: Step, directory: str) -> Iterator[None]:
-    """Take locks in one order, so that no two steps wait for each other."""
-    names = sorted(hashlib.sha1(ascii(name).encode()).hexdigest() for name in step.marks.lock)
-    locks = [
-        (f"{_PROCESS}{os.getpid()}", fcntl.LOCK_SH),  # This one only says who has run steps.
-        *((name, fcntl.LOCK_EX) for name in names),
-        ("everything", fcntl.LOCK_EX if step.marks.exclusive else fcntl.LOCK_SH),
-    ]
-    with contextlib.ExitStack() as held:
-        for name, mode in locks:
-            fcntl.flock(held.enter_context(open(f"{directory}/{name}", "ab")), mode)
-        yield
-
-
 def workers(directory: str) -> list[int]:
     """Return the processes that have run steps."""
     names = os.listdir(directory)
     return [int(name.removeprefix(_PROCESS)) for name in names if name.startswith(_PROCESS)]
-
-
-def await_steps(directory: str) -> None:
-    """Wait until no step is running."""
-    with open(f"{directory}/everything", "ab") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pytest
 
+from buildscript.files.system import SYSTEM
 from testscript.directories import MARKER
 
 from ...load.directories import buildfile_naming
@@ -17,11 +18,12 @@ from ...model.cases import Case
 from ...model.events import Event, Finished, Notice
 from ...model.steps import Outcome, Result, Step
 from ...model.targets import Target
-from ...schedule.groups import Stepper
 from ...select.traits import is_source
-from ...testing.discovery import Tested, scripts_of
+from ...testing.discovery import files_of_tests
 from ...testing.formats.script_steps import NOT_TAKEN
+from ...testing.sets import Tested
 from ..embedding import Embedded, Error, buildspec_of, options_for
+from .serial import SerialRunner
 
 _BUILDFILES = ("buildfile", "build2file")
 #: Markers that mean something to pytest or its usual plugins, which a tag is not meant to.
@@ -52,14 +54,14 @@ class Tree:
         start = str(config.invocation_params.dir)
         options = options_for(start, buildspec_of("test", os.path.relpath(directory, start)), None)
         variables = (*config.getini("bdoit_variables"), *config.getoption("bdoit_variable"))
-        self._heard: list[Event] = []
-        self._loaded = loaded = Embedded(options._replace(variables=variables), self._heard.append)
+        self._events: list[Event] = []
+        self._loaded = loaded = Embedded(options._replace(variables=variables), self._events.append)
         self.wording = loaded.wording
         with loaded.explained():
             testing = loaded.session.testing(loaded.goals)
             steps = testing.plan()[1]
         loaded.session.close()
-        self.stepper = Stepper(steps)
+        self.runner = SerialRunner(steps)
         self.entries: dict[str, list[Entry]] = defaultdict(list)
         self.errors: dict[str, str] = {}
         #: How many of the selected tests are still to run.
@@ -77,24 +79,24 @@ class Tree:
     def _add(self, tested: Tested, by_name: dict[str, list[Step]]) -> None:
         target = tested.target
         declared_in = target.at.path if target.at else ""
-        if tested.case and (steps := by_name.get(tested.case.name)):
-            entry = Entry((_label(target, declared_in),), tested.case, tested, steps)
-            self.entries[declared_in].append(entry)
-        loaded = {script.target: script for script in tested.scripts}
-        for script in scripts_of(target):
-            path = script.file() if is_source(script) else declared_in
-            if script not in loaded:
-                own = [e for e in self._loaded.errors if e.at and e.at.path == script.file()]
-                errors = own or self._loaded.errors
-                self.errors[path] = "\n".join(map(self.wording.diagnostic, errors))
+        sets = {tests.file: tests for tests in tested.sets}
+        files: list[Target | None] = [*files_of_tests(target)]
+        for file in files or [None]:
+            own_file = file if file and is_source(file) else None
+            path = own_file.file() if own_file else declared_in
+            if file not in sets:
+                errors = self._loaded.errors
+                own = [error for error in errors if error.at and error.at.path == path]
+                self.errors[path] = "\n".join(map(self.wording.diagnostic, own or errors))
                 continue
+            outermost, *inner = sets[file].suites
             # The id of a script is the name of its file, so it is not said twice.
-            skipped = bool(is_source(script) and loaded[script].script.group.heading.id)
+            skipped = bool(own_file and inner and outermost.id_path)
             label = _label(target, path)
-            for node in loaded[script].nodes.values():
-                if isinstance(node, Case) and (steps := by_name.pop(node.name, None)):
-                    names = (label, *node.id_path.split("/")[skipped:])
-                    self.entries[path].append(Entry(names, node, tested, steps))
+            for case in sets[file].cases:
+                if steps := by_name.pop(case.name, None):
+                    ids = case.id_path.split("/")[skipped:] if case.id_path else ()
+                    self.entries[path].append(Entry((label, *ids), case, tested, steps))
 
     def has_read(self, buildfile: Path) -> bool:
         return str(buildfile) in self._loaded.session.workspace.buildfiles
@@ -117,7 +119,7 @@ class Tree:
             pytest.fail(failure, pytrace=False)
 
     def close(self) -> None:
-        self.stepper.abandon()
+        self.runner.abandon()
         self._environment.undo()
         self._loaded.session.close()
 
@@ -140,8 +142,8 @@ class Tree:
             warnings.warn_explicit(text, BdoitWarning, path, line)
 
     def _pass_on_warnings(self) -> None:
-        while self._heard:
-            match self._heard.pop(0):
+        while self._events:
+            match self._events.pop(0):
                 case Notice(diagnostic) if diagnostic.severity == "warning":
                     at = diagnostic.at
                     path, line = (at.path, at.line) if at else ("bdoit", 0)
@@ -179,7 +181,7 @@ class Collection:
             if isinstance(item, Item):
                 item.tree.left += 1
                 for step in item.entry.steps:
-                    item.tree.stepper.expect(step)
+                    item.tree.runner.expect(step)
 
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_teardown(self, item: pytest.Item) -> None:
@@ -188,7 +190,7 @@ class Collection:
             tree = item.tree
             tree.left -= 1
             try:
-                tree.check(done for step in item.entry.steps for done in tree.stepper.leave(step))
+                tree.check(done for step in item.entry.steps for done in tree.runner.leave(step))
             finally:
                 if tree.left <= 0:
                     tree.close()
@@ -202,7 +204,8 @@ class Collection:
         """Return the outermost directory, inside pytest's root, whose `b test` runs a file."""
         root = self._config.rootpath.resolve()
         inside = [each for each in path.parents if each.is_relative_to(root)] or [path.parent]
-        tops = [d for d in inside if buildfile_naming(f"{d}/") or source_naming(f"{d}/")]
+        namings = (buildfile_naming, source_naming)
+        tops = [d for d in inside if any(naming(SYSTEM, f"{d}/") for naming in namings)]
         for directory in reversed(tops or inside[-1:]):
             if directory not in self._trees:
                 try:
@@ -297,11 +300,11 @@ class Item(pytest.Item):
     def setup(self) -> None:
         self.tree.prepare(self.entry.tested)
         for step in self.entry.steps:
-            self.tree.check(self.tree.stepper.set_up(step))
+            self.tree.check(self.tree.runner.set_up(step))
 
     def runtest(self) -> None:
         tree = self.tree
-        results = [(step, tree.stepper.run(step)) for step in self.entry.steps]
+        results = [(step, tree.runner.run(step)) for step in self.entry.steps]
         step, result = min(results, key=lambda r: (r[1].reason == NOT_TAKEN, r[0].inline))
         tree.remark(step, result)
         if result.failure:

@@ -7,7 +7,6 @@ Each directory is watched by itself, and not as a tree, so that the working dire
 import contextlib
 import os
 import re
-import stat
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 import watchfiles
 
+from buildscript.files.stamps import Stamp, stamp_of
 from testscript.directories import MARKER
 
 #: Milliseconds without an event that end a batch of them, and the most that a batch may take.
@@ -27,13 +27,6 @@ _FOREIGN_NAMES = ("node_modules", "__pycache__")
 _FOREIGN_MARKERS = ("CACHEDIR.TAG", "pyvenv.cfg")
 
 
-class Stamp(NamedTuple):
-    #: When the file or its inode last changed, in nanoseconds by the wall clock.
-    time: int
-    size: int
-    inode: int
-
-
 class Change(NamedTuple):
     """A stamp is None where there is no file."""
 
@@ -42,14 +35,9 @@ class Change(NamedTuple):
     after: Stamp | None
 
 
-def stamp_of(path: str) -> Stamp | None:
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError):
-        return None
-    if stat.S_ISDIR(status.st_mode):
-        return None
-    return Stamp(status.st_ctime_ns, status.st_size, status.st_ino)
+def file_stamp(path: str) -> Stamp | None:
+    stamp = stamp_of(path)
+    return None if stamp is None or stamp.is_directory else stamp
 
 
 class Monitor:
@@ -64,7 +52,7 @@ class Monitor:
         #: For each place that events may name, the files that they then concern.
         self._spellings: dict[str, set[str]] = {}
         self._stamps: dict[str, Stamp | None] = {}
-        self._doubtful: set[str] = set()
+        self._to_check: set[str] = set()
         self._watched: set[str] = set()
         self._events: Generator[set[tuple[Any, str]], None, None] | None = None
 
@@ -79,20 +67,20 @@ class Monitor:
         self._roots |= roots
         self._files |= files
         for path in set(found).difference(self._stamps):
-            stamp = stamp_of(path)
+            stamp = file_stamp(path)
             if stamp is not None:
-                self._stamps[path] = None if stamp.time > since else stamp
+                self._stamps[path] = None if stamp.ctime > since else stamp
             else:
-                self._stamps[path] = Stamp(0, 0, 0) if _was_removed(path, since) else None
-            self._doubtful.add(path)
+                self._stamps[path] = Stamp(0, 0, 0, 0, 0) if _was_removed(path, since) else None
+            self._to_check.add(path)
         self._subscribe()
 
     def wait(self) -> list[Change]:
         """Return the next changes, or none if it is time to stop."""
         while not self._stop.is_set():
             self._listen()
-            patience = time.monotonic() + _SAVING
-            while any(map(self._is_half_saved, self._doubtful)) and time.monotonic() < patience:
+            give_up = time.monotonic() + _SAVING
+            while any(map(self._is_half_saved, self._to_check)) and time.monotonic() < give_up:
                 self._listen()
             if changes := list(self._compare()):
                 return changes
@@ -106,24 +94,24 @@ class Monitor:
         assert self._events is not None
         rearranged = False
         for _, path in next(self._events, ()):
-            self._doubtful.update(self._spellings.get(path, ()))
+            self._to_check.update(self._spellings.get(path, ()))
             if path in self._watched:
                 rearranged = True
             elif os.path.dirname(path) in self._watched and _is_of_interest(path):
                 if os.path.isdir(path):
                     rearranged = True
                 elif os.path.dirname(path) in self._listed:
-                    self._doubtful.add(path)
+                    self._to_check.add(path)
         if rearranged:
-            self._survey()
+            self._rescan()
 
-    def _survey(self) -> None:
+    def _rescan(self) -> None:
         """Look at everything again, since a directory has come, gone or been replaced."""
         self._watched, self._listed = set(), set()
         for path in self._files:
             self._locate(path)
         while True:  # Until no directory has been made between the walk and the subscription.
-            self._doubtful.update(path for root in self._roots for path in self._walk(root))
+            self._to_check.update(path for root in self._roots for path in self._walk(root))
             if not self._subscribe():
                 return
 
@@ -150,7 +138,7 @@ class Monitor:
             self._listed = set(filter(os.path.isdir, self._listed))
             return self._subscribe()
         self._watched = wanted
-        self._doubtful.update(self._stamps)  # For a moment, nobody was listening.
+        self._to_check.update(self._stamps)  # For a moment, nobody was listening.
         return True
 
     def _locate(self, path: str) -> None:
@@ -176,12 +164,12 @@ class Monitor:
     def _is_half_saved(self, path: str) -> bool:
         if path not in self._files or not (before := self._stamps.get(path)):
             return False
-        return (now := stamp_of(path)) is None or (now.size == 0 and now != before)
+        return (now := file_stamp(path)) is None or (now.size == 0 and now != before)
 
     def _compare(self) -> Iterator[Change]:
-        doubtful, self._doubtful = self._doubtful, set()
-        for path in sorted(doubtful):
-            before, after = self._stamps.get(path), stamp_of(path)
+        to_check, self._to_check = self._to_check, set()
+        for path in sorted(to_check):
+            before, after = self._stamps.get(path), file_stamp(path)
             self._stamps[path] = after
             # A named file is reported by that name, and not also as one of a tree.
             if before != after and (path in self._files or path not in self._spellings):

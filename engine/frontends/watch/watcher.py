@@ -12,25 +12,27 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from buildscript.files.stamps import Stamp, stamp_of
 from buildscript.source.diagnostics import Diagnostic, UserError
 
 from ...base.options import Options, UsageError
-from ...load import Action
+from ...base.reads import Reads, changed_answers
 from ...model.cases import Suite
 from ...model.events import Event, Finished, Listener, Notice
+from ...model.operations import Action
 from ...model.steps import BuildStep, Kind, Outcome, Result, Step
 from ...model.targets import Target, relative
 from ...run.session import Session
 from ...run.testing import Testing
 from ...select.selection import Chosen
 from ...testing.formats.script_steps import Open
-from .impact import Impact, Survey, Unit, unit_of
+from .impact import Declarations, Impact, Unit, unit_of
 
 if TYPE_CHECKING:
-    from .monitor import Change, Stamp
+    from .monitor import Change
 
 #: A file that changes during so many runs in a row is taken to be written by them.
-_MOST_ECHOES = 10
+_MOST_SELF_TRIGGERS = 10
 
 
 def watch(
@@ -61,10 +63,11 @@ class _Watcher:
         self.monitor = Monitor(self._stop)
         self._impact = Impact()
         self._session: Session | None = None
+        self._reads = Reads()
         self._signal = 0
         self._outputs = {os.path.realpath(os.path.join(options.directory, p)) for p in reports}
         self._streams = {os.fstat(descriptor).st_ino for descriptor in (1, 2)}
-        self._echoes: Counter[str] = Counter()
+        self._self_triggers: Counter[str] = Counter()
 
     def interrupt(self, number: int, frame: object = None) -> None:
         self._signal = self._signal or number
@@ -80,7 +83,8 @@ class _Watcher:
                 run.interrupt(self._signal)
             status = run.run().status
             roots = {project.src_root for project in run.workspace.projects}
-            self._impact.inputs.update(run.workspace.buildfiles)
+            self._reads = run.workspace.reads
+            self._impact.note_reads(run.workspace, run.outputs)
             if self._signal or (not changed and (status == 2 or not roots | self._impact.files)):
                 return status if status or not self._signal else 128 + self._signal
             self._outputs |= run.outputs
@@ -94,15 +98,15 @@ class _Watcher:
             changed = self._await_changes(ended, accepted)
         return 128 + self._signal
 
-    def _await_changes(self, ended: int, accepted: "dict[str, Stamp | None]") -> list[str]:
+    def _await_changes(self, ended: int, accepted: dict[str, Stamp | None]) -> list[str]:
         """Return the next changed files that call for a run. The last run `ended` at that time."""
         while changes := self.monitor.wait():
             changes = [change for change in changes if not self._is_ours(change, accepted)]
-            during = {c.path for c in changes if c.after and c.after.time <= ended}
+            during = {c.path for c in changes if c.after and c.after.ctime <= ended}
             changed = [
                 path
                 for path, _, _ in changes
-                if not (path in during and self._echoes[path] >= _MOST_ECHOES)
+                if not (path in during and self._self_triggers[path] >= _MOST_SELF_TRIGGERS)
                 and self._impact.note(path, path in during)
             ]
             came_or_went = [c.path for c in changes if None in (c.before, c.after)]
@@ -110,30 +114,37 @@ class _Watcher:
                 self._impact.untraced = True
                 changed = changed or came_or_went
             if changed:
-                self._count_echoes(during.intersection(changed))
+                self._count_self_triggers(during.intersection(changed))
                 return changed
         return []
 
-    def _is_ours(self, change: "Change", accepted: "dict[str, Stamp | None]") -> bool:
+    def _is_ours(self, change: "Change", accepted: dict[str, Stamp | None]) -> bool:
         path, _, stamp = change
         if path in self._outputs or (real := os.path.realpath(path)) in self._outputs:
             return True
         return stamp is not None and (stamp.inode in self._streams or accepted.get(real) == stamp)
 
-    def _count_echoes(self, paths: set[str]) -> None:
-        silenced = {path for path, count in self._echoes.items() if count >= _MOST_ECHOES}
-        self._echoes = Counter({path: self._echoes[path] + 1 for path in paths | silenced})
+    def _count_self_triggers(self, paths: set[str]) -> None:
+        silenced = {
+            path for path, count in self._self_triggers.items() if count >= _MOST_SELF_TRIGGERS
+        }
+        self._self_triggers = Counter(
+            {path: self._self_triggers[path] + 1 for path in paths | silenced}
+        )
         for path in paths:
-            if self._echoes[path] == _MOST_ECHOES:
+            if self._self_triggers[path] == _MOST_SELF_TRIGGERS:
                 name = relative(path, os.path.join(self._options.directory, ""))
                 advice = "only changes between runs will count from now on"
                 print(f"warning: {name} changes during every run; {advice}", file=sys.stderr)
 
     def _is_declared_otherwise(self) -> bool:
-        """Load without a word, to see whether files that came or went make any difference."""
+        """Whether files that came or went make any difference. A silent load has the last word."""
+        changed = changed_answers(self._reads.answers)
+        if self._reads.is_repeatable and all(question[0] == "stamp" for question in changed):
+            return False
         self._session = trial = Session(self._options, lambda event: None)
         try:
-            return Survey(trial.workspace, trial.load()).shapes != self._impact.shapes
+            return Declarations(trial.workspace, trial.load()).shapes != self._impact.shapes
         except (UserError, OSError, RecursionError):
             return bool(self._impact.shapes)
         finally:
@@ -167,10 +178,11 @@ class _Run(Session):
             self.emit(Notice(Diagnostic("info", self._cause())))
         try:
             actions = super().load()
-            if other := {action.operation for action in actions} - {"update", "test"}:
-                raise UsageError(f"--watch does not go with {min(other)}")
+            for operation, _, _ in actions:
+                if not (operation.only_builds or operation.runs_tests):
+                    raise UsageError(f"--watch does not go with {operation.name}")
             if impact.untraced:
-                impact.trace(Survey(self.workspace, actions))
+                impact.trace(Declarations(self.workspace, actions))
         except (UserError, OSError):
             impact.shapes, impact.untraced = {}, True
             raise
@@ -186,49 +198,47 @@ class _Run(Session):
         reads_all = criteria.partition or criteria.last_failed or criteria.since
         testing = Testing(self, goals, None if reads_all else impact.is_due)
         for tested in testing.tested:
-            if tested.case and impact.is_due(tested.target, None):
-                impact.read(tested.target, None)
-                self._units[tested.case] = unit_of(tested.target, None)
-            for loaded in tested.scripts:
-                if impact.is_due(tested.target, loaded.target):
-                    impact.read(tested.target, loaded)
-                    unit = unit_of(tested.target, loaded.target)
-                    self._units.update(dict.fromkeys(loaded.nodes.values(), unit))
+            for tests in tested.sets:
+                if impact.is_due(tests.target, tests.file):
+                    impact.read(tests)
+                    unit = unit_of(tests.target, tests.file)
+                    self._units.update(dict.fromkeys(tests.suites, unit))
         due = [found for found in testing.chosen.found if found.case in self._units]
         testing.chosen = Chosen(due, testing.chosen.narrowed)
         return testing
 
-    def execute(self, operation: str, *arguments: Any, **more: Any) -> None:
-        super().execute(operation, *arguments, **more)
+    def execute(self, *arguments: Any, **more: Any) -> None:
+        super().execute(*arguments, **more)
         self.ended = time.time_ns()
-        if operation == "test":
-            self._impact.settle(self._units.values(), self._unfinished - self._badly_set_up)
-            # `--accept` is about to write. What the user has edited meanwhile is still an edit.
-            self._corrected = {p for p in self._corrected if not _changed_since(p, self.started)}
 
-    def accepted(self) -> "dict[str, Stamp | None]":
+    def after_tests(self) -> None:
+        self._impact.settle(self._units.values(), self._unfinished - self._badly_set_up)
+        # `--accept` is about to write. What the user has edited meanwhile is still an edit.
+        self._corrected = {p for p in self._corrected if not _changed_since(p, self.started)}
+
+    def accepted(self) -> dict[str, Stamp | None]:
         """Return the files that `--accept` may have written, as it left them."""
-        from .monitor import stamp_of
-
         return {os.path.realpath(path): stamp_of(path) for path in self._corrected}
 
     def emit(self, event: Event) -> None:
         if type(event) is Finished:
             self._learn(*event)
             if self._changed and isinstance(event.step, Open):
-                # That the last run has kept a directory is no news here.
+                # The user has just seen that the last run kept its directory.
                 event = Finished(event.step, event.result._replace(warnings=()))
         elif type(event) is Notice and event.diagnostic.severity == "error":
-            self._impact.complain(event.diagnostic)
+            self._impact.note_error(event.diagnostic)
         super().emit(event)
 
     def _learn(self, step: Step, result: Result) -> None:
-        self._corrected.update(c.file or c.at.path for c in result.corrections if not c.matched)
+        self._corrected.update(
+            c.file or c.at.path for c in result.test.corrections if not c.matched
+        )
         if isinstance(step, BuildStep):
-            self.outputs.update(step.outputs, step.byproducts, result.more_outputs)
-            self._impact.inputs.update(result.more_inputs)
+            self.outputs.update(step.outputs, step.byproducts, result.discovered.outputs)
+            self._impact.inputs.update(result.discovered.inputs)
             if result.failure:
-                self._impact.fail_build(result.output)
+                self._impact.note_failed_build(result.output)
         elif (subject := step.case or step.suite) and (unit := self._units.get(subject)):
             if step.kind is Kind.TEST and result.outcome is Outcome.NOT_RUN:
                 self._unfinished.add(unit)
@@ -237,4 +247,4 @@ class _Run(Session):
 
 
 def _changed_since(path: str, when: int) -> bool:
-    return not os.path.exists(path) or os.stat(path).st_ctime_ns > when
+    return (stamp := stamp_of(path)) is None or stamp.ctime > when

@@ -7,7 +7,7 @@ from buildscript.values.triplets import TARGET_TRIPLET
 from buildscript.values.types import BOOL, DIR_PATHS, PATH, PROCESS_PATH, STRING, STRINGS
 
 from ...model.scopes import Project
-from .guessing import guess_archiver, programs_named
+from .guessing import guess_archiver
 from .linking import GroupRule
 from .target_types import BINARY_TYPES
 from .variables import (
@@ -112,4 +112,4 @@ def _program(project: Project, tool: str) -> str:
     if pattern := configured(project, "bin.pattern", STRING):
         return located(project, pattern.replace("*", plain) if "*" in pattern else pattern + plain)
     prefixed = setting(project, "cc.pattern", STRING, "").partition("*")[0] + plain
-    return prefixed if programs_named(prefixed) else plain
+    return prefixed if project.scope.system.programs(prefixed) else plain

@@ -10,10 +10,11 @@ from buildscript.values.names import Name, pairs
 from buildscript.values.targets import TargetName, identify
 from buildscript.values.types import BOOL, NAMES, STRING, STRINGS
 
+from ...model.rules import Need
 from ...model.scopes import Scope
 from ...model.targets import Prerequisite, Target
 from ...plan.matching import match
-from ...plan.rules import Need, SourceRule, missing
+from ...plan.rules import SourceRule, missing
 from .installed import InstalledLibrary
 from .languages import LANGUAGES, Language
 from .target_types import (

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from buildscript.files.writing import replace_file
 from buildscript.source.diagnostics import UserError
 from buildscript.values.names import Name, pairs
 from buildscript.values.types import NAMES
@@ -50,6 +51,7 @@ def write_compile_databases(
             workspace.print(_text(filter(None, entries.values())).rstrip("\n"))
         elif not dry_run:
             _update(path, entries)
+            workspace.reads.stamp(path)
 
 
 def _databases(project: Project) -> Iterator[tuple[str, str, bool]]:
@@ -121,7 +123,6 @@ def _update(path: str, fresh: dict[str, Entry | None]) -> None:
     if text != old:
         try:
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            with open(path, "w", encoding="utf-8") as file:
-                file.write(text)
+            replace_file(os.path.realpath(path), [text.encode()])
         except OSError as error:
             raise UserError(f"cannot write {path}: {error.strerror}") from None

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from buildscript.source.diagnostics import UserError
 from buildscript.values.types import STRING
 
+from ...model.rules import Need, Rule
 from ...model.targets import Target
 from ...plan.matching import match
-from ...plan.rules import Need, Rule
 from .binaries import Binary, Part
 from .headers import PreprocessingStep
 from .languages import Language, language_of

@@ -156,4 +156,4 @@ def _search(context: Context, variable: str, names: list[str]) -> str | None:
     value = context.lookup(variable)
     directories = () if value is None else value.to(DIR_PATHS)
     paths = (os.path.join(directory, name) for directory in directories for name in names)
-    return next(filter(os.path.isfile, paths), None)
+    return next(filter(context.system.is_file, paths), None)

@@ -1,12 +1,12 @@
 """Asking a compiler or an archiver what it is, once: the answers are kept in the cache."""
 
-import json
 import os
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from buildscript.source.diagnostics import UserError
+from buildscript.source.digests import digest
 
 from ...model.scopes import Project
 from .languages import Language
@@ -74,14 +74,9 @@ def guess_compiler(project: Project, language: Language, command: Sequence[str])
 
 
 def guess_archiver(project: Project, program: str) -> Archiver:
+    if not project.scope.system.programs(program):
+        return Archiver("generic", "", [0, 0, 0])
     return Archiver(*_remembered(project, "ar", [program], lambda: _ask_archiver(program)))
-
-
-def programs_named(name: str) -> list[str]:
-    """Return every program of this name: the one that runs, and those that it may stand in for."""
-    paths = [name] if "/" in name else [os.path.join(d, name) for d in os.get_exec_path()]
-    found = (path for path in paths if os.access(path, os.X_OK) and not os.path.isdir(path))
-    return list(dict.fromkeys(map(os.path.realpath, found)))
 
 
 def split_launcher(words: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -94,17 +89,16 @@ def _remembered(
     project: Project, role: str, command: Sequence[str], ask: Callable[[], tuple[Any, ...]]
 ) -> list[Any]:
     """Return the fields of an answer. The last is a checksum of all that the answer rests on."""
-    programs = [path for word in split_launcher(command)[0] for path in programs_named(word)]
-    stamps = [(path, (s := os.stat(path)).st_size, s.st_mtime_ns) for path in programs]
-    evidence = json.dumps([stamps, [os.environ.get(name) for name in _ENVIRONMENT]])
+    system = project.scope.system
+    # A wrapper such as ccache runs the next program of its name on PATH, so all of them count.
+    programs = (path for word in split_launcher(command)[0] for path in system.programs(word))
+    stamps = dict.fromkeys(map(system.stamp, programs))
+    evidence = digest(stamps, [system.getenv(name) for name in _ENVIRONMENT])
     section = project.scope.workspace.cache.section(project.outermost.out_root, "compilers")
-    key = json.dumps([role, *command])
+    key = digest(role, *command)
     if section.get(key, [None])[0] != evidence:
-        from hashlib import sha256
-
         answer = ask()[:-1]
-        checksum = sha256(json.dumps([answer, evidence]).encode()).hexdigest()[:16]
-        section[key] = [evidence, *answer, checksum]
+        section[key] = [evidence, *answer, digest(answer, evidence)[:16]]
     return list(section[key][1:])
 
 
@@ -188,9 +182,7 @@ def _directories(paths: Sequence[str]) -> list[str]:
 
 
 def _ask_archiver(program: str) -> Archiver:
-    status, output, _ = (
-        run_quietly([program, "--version"]) if programs_named(program) else (1, "", "")
-    )
+    status, output, _ = run_quietly([program, "--version"])
     found = re.search(r"(GNU ar|LLVM version|BSD ar) .*", output)
     if status or not found:
         return Archiver("generic", "", [0, 0, 0])

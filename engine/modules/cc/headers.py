@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Sequence
 
-from ...model.steps import Given, Result
+from ...model.steps import Discovered, Given, Result
 from ...plan.depfiles import parse_rules
 from .guessing import option_values
 from .tools import ToolStep
@@ -41,10 +41,11 @@ class PreprocessingStep(ToolStep):
         candidates = [*headers, *(self._places(names, headers) if result.failure else ())]
         current = {*self.inputs, *self.awaited, *given.ready}
         if needs := [p for p in candidates if p in self.generated and p not in current]:
-            return Result(needs=tuple(dict.fromkeys(needs)))
+            return Result(discovered=Discovered(unmade=tuple(dict.fromkeys(needs))))
         if result.failure:
             return result
-        return result._replace(more_inputs=tuple(h for h in headers if h not in self.inputs))
+        inputs = tuple(header for header in headers if header not in self.inputs)
+        return result._replace(discovered=Discovered(inputs))
 
     def _read_depfile(self) -> list[str]:
         try:

@@ -5,16 +5,17 @@ import re
 import shlex
 from collections.abc import Iterator
 
+from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError
 from buildscript.values.names import Name
 from buildscript.values.targets import TargetName
 from buildscript.values.types import BOOL, DIR_PATH, DIR_PATHS, NAMES, PATH, STRING, STRINGS
 from buildscript.values.value import Value
 
+from ...model.rules import Rule
 from ...model.scopes import Scope, normalize
 from ...model.targets import Prerequisite, Target
-from ...plan.rules import Rule
-from .guessing import option_values, programs_named, run_quietly
+from .guessing import option_values, run_quietly
 from .languages import Language
 from .variables import setting
 
@@ -55,12 +56,13 @@ class InstalledLibrary(Rule):
 
     def _exports(self, kind: str) -> dict[str, Value]:
         description, file = self.descriptions[kind], self.files[kind]
+        system = self.scope.system
         compiling: list[str] = []
         linking: list[str] = []
         if description:
             static = ["--static"] if kind == "liba" else []
-            compiling = self._rooted(_pkg_config(description, "--cflags", *static))
-            linking = self._rooted(_pkg_config(description, "--libs", *static))
+            compiling = self._rooted(_pkg_config(system, description, "--cflags", *static))
+            linking = self._rooted(_pkg_config(system, description, "--libs", *static))
         if not compiling and file:
             # By convention, this is how a library's headers learn which variant is linked.
             compiling = [
@@ -99,12 +101,16 @@ def find_installed(prerequisite: Prerequisite, language: Language) -> Target | N
     extensions = {"liba": ["a"], "libs": ["dylib", "tbd"] if is_macos else ["so"]}
     wanted = [kind] if kind in _VARIANTS else list(_VARIANTS)
     names = [f"lib{stem}", stem, f"lib{stem.lower()}", stem.lower(), prerequisite.project]
-    for directory, shelves, needs_description in places:
-        files = {k: _first(f"{directory}lib{stem}.{e}" for e in extensions[k]) for k in _VARIANTS}
+
+    def first(paths: Iterator[str]) -> str | None:
+        return next(filter(prerequisite.scope.system.is_file, paths), None)
+
+    for directory, pc_dirs, needs_description in places:
+        files = {k: first(f"{directory}lib{stem}.{e}" for e in extensions[k]) for k in _VARIANTS}
         descriptions = {
-            k: _first(
-                f"{shelf}{name}.{extension}"
-                for shelf in shelves
+            k: first(
+                f"{pc_dir}{name}.{extension}"
+                for pc_dir in pc_dirs
                 for extension in (f"{variant}.pc", "pc")
                 for name in names
             )
@@ -130,14 +136,14 @@ def _places(scope: Scope, language: Language) -> Iterator[_Place]:
         value = scope.lookup(name)
         for directory in option_values((value and value.data) or (), "-L"):
             yield _place(normalize(base, directory))
-    for shelf in filter(None, os.environ.get("PKG_CONFIG_PATH", "").split(os.pathsep)):
-        yield normalize(base, f"{shelf}/.."), [normalize(base, shelf)], True
+    for pc_dir in filter(None, (scope.system.getenv("PKG_CONFIG_PATH") or "").split(os.pathsep)):
+        yield normalize(base, f"{pc_dir}/.."), [normalize(base, pc_dir)], True
     yield from map(_place, setting(scope.project, f"{language.name}.sys_lib_dirs", DIR_PATHS, ()))
 
 
 def _place(directory: str) -> _Place:
-    shelves = ("pkgconfig", "../share/pkgconfig", "../libdata/pkgconfig")
-    return directory, [normalize(directory, shelf) for shelf in shelves], False
+    pc_dirs = ("pkgconfig", "../share/pkgconfig", "../libdata/pkgconfig")
+    return directory, [normalize(directory, pc_dir) for pc_dir in pc_dirs], False
 
 
 def _named_file(prerequisite: Prerequisite) -> tuple[str, list[_Place]] | None:
@@ -155,10 +161,6 @@ def _named_file(prerequisite: Prerequisite) -> tuple[str, list[_Place]] | None:
     return stem, [_place(normalize(scope.workspace.directory, directory))]
 
 
-def _first(paths: Iterator[str]) -> str | None:
-    return next(filter(os.path.isfile, paths), None)
-
-
 def _names_file(word: str, file: str | None) -> bool:
     """Whether an option such as -lz means the library's own file, perhaps by another name."""
     if file is None or not word.startswith("-l"):
@@ -167,16 +169,17 @@ def _names_file(word: str, file: str | None) -> bool:
     return os.path.realpath(named) == os.path.realpath(file)
 
 
-def _pkg_config(description: str, *options: str) -> list[str]:
-    candidates = filter(None, (os.environ.get("PKG_CONFIG"), "pkg-config", "pkgconf"))
-    if (program := next(filter(programs_named, candidates), None)) is None:
+def _pkg_config(system: System, description: str, *options: str) -> list[str]:
+    system.mark_unrepeatable()
+    candidates = filter(None, (system.getenv("PKG_CONFIG"), "pkg-config", "pkgconf"))
+    if (program := next(filter(system.programs, candidates), None)) is None:
         hint = "install it, or name it in the environment variable PKG_CONFIG"
         raise UserError(
             f"pkg-config is needed to read {description}, and is not found", None, [hint]
         )
     # The packages that it requires are most likely next to it.
-    shelves = filter(None, (os.path.dirname(description), os.environ.get("PKG_CONFIG_PATH")))
-    path = os.pathsep.join(shelves)
+    pc_dirs = filter(None, (os.path.dirname(description), system.getenv("PKG_CONFIG_PATH")))
+    path = os.pathsep.join(pc_dirs)
     status, output, errors = run_quietly([program, *options, description], PKG_CONFIG_PATH=path)
     if status:
         raise UserError(f"{program} cannot read {description}", None, errors.splitlines()[-3:])

@@ -7,9 +7,10 @@ from itertools import pairwise
 from buildscript.source.diagnostics import UserError
 from buildscript.values.types import BOOL, DIR_PATHS, PROCESS_PATH, STRING
 
+from ...model.rules import Need, Rule
 from ...model.steps import Given, Result
 from ...model.targets import Prerequisite, Target
-from ...plan.rules import Need, Rule, missing
+from ...plan.rules import missing
 from .binaries import Binary, Linked, Part, built_members, member
 from .compiling import source_of
 from .file_names import file_names
@@ -209,7 +210,8 @@ def _inputs(binary: Binary, order: list[Linked], command: list[str]) -> list[str
     # A thin archive can stay the same while its objects change.
     inputs += _objects(*(Binary.of(t) for t in linked if t.type.is_a(*UTILITIES)))
     words = (word for item in order if not isinstance(item, Part) for word in item)
-    inputs += (word for word in words if word.startswith("/") and os.path.isfile(word))
+    is_file = binary.target.system.is_file
+    inputs += (word for word in words if word.startswith("/") and is_file(word))
     # Of the other prerequisites, only those that an option names, such as a version script.
     line = " ".join(command) + " "
     others = (need.target.path for need in binary.others)

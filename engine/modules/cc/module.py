@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.source.locations import Location
@@ -20,11 +21,14 @@ from buildscript.values.types import (
 )
 from buildscript.values.value import untyped
 
+from ...model.modules import Module, ModuleLoader
 from ...model.scopes import Project, Scope
+from ...model.steps import Step
 from ...model.workspace import Workspace
 from . import bin_module, functions
+from .compiledb import write_compile_databases
 from .compiling import CompileRule
-from .guessing import Compiler, guess_compiler, programs_named, split_launcher
+from .guessing import Compiler, guess_compiler, split_launcher
 from .languages import CXX, LANGUAGES, C, Language, standard_option
 from .linking import GroupRule, LinkRule
 from .target_types import COMMON_TYPES
@@ -68,15 +72,22 @@ _FILE_TYPES = {
 }
 
 
-def load(name: str, scope: Scope, at: Location) -> None:
-    """Load one of the modules into a project, after those that it builds on."""
-    from ...load.modules import use
+class Cc(Module):
+    has_parts = True
 
-    if name not in _MODULES:
-        raise UserError(f"unknown module '{name}'", at, suggestion(name, _MODULES))
-    for required in _MODULES[name]:
-        use(required, scope, at)
-    _initialize(name, scope.project)
+    def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
+        """Load one of the modules into a project, after those that it builds on."""
+        if name not in _MODULES:
+            raise UserError(f"unknown module '{name}'", at, suggestion(name, _MODULES))
+        for required in _MODULES[name]:
+            loader.use(required, scope, at)
+        _initialize(name, scope.project)
+
+    def after_planning(self, workspace: Workspace, steps: Sequence[Step], dry_run: bool) -> None:
+        write_compile_databases(workspace, steps, dry_run)
+
+
+MODULE = Cc()
 
 
 def _initialize(name: str, project: Project) -> None:
@@ -111,7 +122,7 @@ def _guess(project: Project, language: Language) -> None:
     program = bin_module.located(project, written)
     if re.fullmatch(r"(clang-)?cl(\.exe)?", os.path.basename(program)):
         raise UserError(f"MSVC is not supported; set config.{x} to GCC or Clang")
-    if not programs_named(program):
+    if not project.scope.system.programs(program):
         hint = f"install it, or name another with config.{x}=PROGRAM"
         raise UserError(
             f"the {language.title.upper()} compiler {written} is not found", None, [hint]
@@ -132,7 +143,7 @@ def _choose_compiler(project: Project, language: Language) -> tuple[str, ...]:
     if command := configured(project, language.name, STRINGS):
         return tuple(command)
     if not (hint := setting(project, f"config.{other.name}", STRINGS)):
-        default = next(filter(programs_named, language.drivers), language.drivers[0])
+        default = next(filter(project.scope.system.programs, language.drivers), language.drivers[0])
         return tuple(configured(project, language.name, STRINGS, (default,))) or (default,)
 
     (*launchers, driver), options = split_launcher(hint) if hint[0][:1] != "-" else ([""], [])

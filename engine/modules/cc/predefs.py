@@ -6,14 +6,16 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from buildscript.files.system import System
+from buildscript.process.deadlines import Halt
 from buildscript.source.diagnostics import UserError
 from buildscript.values.names import pairs
 from buildscript.values.types import BOOL, NAMES, STRING
 from buildscript.values.value import ValueType
 
+from ...model.rules import Rule, prerequisites
 from ...model.steps import Given, Result
 from ...model.targets import Target
-from ...plan.rules import Rule, prerequisites
 from .headers import PreprocessingStep
 from .languages import Language
 from .target_types import HEADERS
@@ -69,12 +71,15 @@ class PredefsStep(PreprocessingStep):
     #: The macros to keep, with the names to give them.
     macros: dict[str, str] | None = None
 
-    def signature(self) -> Mapping[str, str]:
-        return {**super().signature(), "macros": json.dumps([self.macros, self.default])}
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
+        return {
+            **super().signature(system, halt),
+            "macros": json.dumps([self.macros, self.default]),
+        }
 
     def build(self, given: Given) -> Result:
         result = super().build(given)
-        if self.form and not result.failure and not result.needs:
+        if self.form and not result.failure and not result.discovered.unmade:
             with open(self.outputs[0], "r+", encoding="utf-8", errors="replace") as file:
                 text = self._convert(file.read())
                 file.seek(0)

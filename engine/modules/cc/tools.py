@@ -5,6 +5,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from buildscript.files.system import System
+from buildscript.process.deadlines import Halt
 from buildscript.shell.failures import Failure
 from buildscript.source.diagnostics import UserError
 from buildscript.values.types import BOOL, PROCESS_PATH, STRING, STRINGS
@@ -56,7 +58,7 @@ class ToolStep(BuildStep):
         if target.get("cc.serialize", BOOL):
             self.marks = Marks(exclusive=True)
 
-    def signature(self) -> Mapping[str, str]:
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         return {self.tool: self.checksum, "options": shlex.join(self.command[1:])}
 
     def foresee(self) -> tuple[str, ...]:

@@ -1,14 +1,14 @@
-"""The functions of the config and install modules, which exist once those are loaded."""
+"""The functions of the config module."""
 
-import os
 from functools import partial
 
 from buildscript.functions import registry
 from buildscript.source.diagnostics import UserError
 from buildscript.values.context import Context
-from buildscript.values.types import BOOL, DIR_PATH, PATH, STRING
+from buildscript.values.types import STRING
 
-from ...model.scopes import normalize, scope_of
+from ...model.scopes import scope_of
+from .saving import config_text, settings
 
 function = partial(registry.function, pure=False, unqualified="never")
 
@@ -30,40 +30,4 @@ def origin(variable: str, *, context: Context) -> str:
 @function("config.save", returns=STRING)
 def save(*, context: Context) -> str:
     """The project's whole configuration, as the text of a `config.build`."""
-    from .saving import config_text, settings
-
     return config_text(settings(scope_of(context).project, inherit=False))
-
-
-@function("install.resolve", DIR_PATH, DIR_PATH, returns=DIR_PATH)
-def resolve(directory: str, base: str = "", *, context: Context) -> str:
-    """The absolute form of a directory such as `bin/`, or its form relative to `base`."""
-    resolved = _absolute(directory, context)
-    if not base:
-        return resolved
-    path = os.path.relpath(resolved, _absolute(base, context))
-    return "" if path == "." else f"{path}/"
-
-
-@function("install.filter", PATH, STRING, returns=BOOL)
-def passes_filter(path: str, kind: str = "regular", *, context: Context) -> bool:
-    """Whether a path would be installed, which it would unless a filter is configured."""
-    if (filters := context.lookup("install.filter")) and not filters.is_empty:
-        raise UserError("config.install.filter is not supported")
-    return True
-
-
-def _absolute(directory: str, context: Context) -> str:
-    """Replace the location that a directory starts with, again and again, until it is absolute."""
-    seen: list[str] = []
-    while not directory.startswith("/"):
-        location, _, rest = directory.partition("/")
-        value = context.lookup(f"install.{location}")
-        if location in seen:
-            raise UserError("installation directories form a cycle: " + " -> ".join(seen))
-        if value is None or value.is_empty:
-            hint = f"set config.install.{location}"
-            raise UserError(f"the installation directory '{location}' is not known", None, [hint])
-        seen.append(location)
-        directory = value.to(DIR_PATH) + rest
-    return normalize("/", directory)

@@ -4,24 +4,34 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
+from typing import Any
 
+from buildscript.files.writing import replace_file
 from buildscript.source.diagnostics import Diagnostic, UserError, suggestion
 from buildscript.values.types import PATH
-from buildscript.values.value import Value
+from buildscript.values.value import Value, ValueType
 
 from ...load import projects
-from ...load.configuration import setting
+from ...load.loader import Loader
 from ...load.spelling import quote, spell
 from ...model.scopes import Project
 from ...model.targets import Target, relative
 
 
-def configure_projects(goals: Iterable[Target]) -> None:
-    for top in _configurable(goals):
-        family = list(_with_subprojects(top))
-        extra = {} if top.forwarding else _unclaimed(top)
+def setting(project: Project, name: str, kind: ValueType, inherited: bool = False) -> Any:
+    """Return a `config.config.*` variable, if the command line sets it on this very project."""
+    places = {override.directory for override in project.scope.overrides(name)}
+    value = project.scope.lookup(name) if inherited or places & {"/", project.out_root} else None
+    return None if value is None or value.is_null else value.to(kind)
+
+
+def configure_projects(loader: Loader, goals: Iterable[Target], forward: bool) -> None:
+    """With `forward`, only make the source trees forward to their output trees."""
+    for top in _configurable(goals, forward):
+        family = list(_with_subprojects(loader, top))
+        extra = {} if forward else _unclaimed(top)
         for project in family:
-            if top.forwarding:
+            if forward:
                 _write_root(project, project.src_root, "out", project.out_root)
                 continue
             if project.out_root != project.src_root:
@@ -30,11 +40,11 @@ def configure_projects(goals: Iterable[Target]) -> None:
                 _save(project, extra if project is top else {})
 
 
-def disfigure_projects(goals: Iterable[Target]) -> None:
-    for top in _configurable(goals):
-        for project in reversed(list(_with_subprojects(top))):
+def disfigure_projects(loader: Loader, goals: Iterable[Target], forward: bool) -> None:
+    for top in _configurable(goals, forward):
+        for project in reversed(list(_with_subprojects(loader, top))):
             out, src = project.out_root, project.src_root
-            if top.forwarding:
+            if forward:
                 _remove(project, src + project.build_path("bootstrap/out-root"))
                 _prune(f"{src}{project.naming}/bootstrap/")
                 continue
@@ -47,25 +57,25 @@ def disfigure_projects(goals: Iterable[Target]) -> None:
                     _prune(out)
 
 
-def _configurable(goals: Iterable[Target]) -> Iterator[Project]:
+def _configurable(goals: Iterable[Target], forward: bool) -> Iterator[Project]:
     for project in dict.fromkeys(goal.project for goal in goals):
         if "config" not in (*project.early_modules, *project.modules):
             hint = f"put 'using config' in its {project.build_path('bootstrap')}"
             raise UserError(
                 f"the project in {project.src_root} keeps no configuration", None, [hint]
             )
-        if project.forwarding and project.out_root == project.src_root:
+        if forward and project.out_root == project.src_root:
             raise UserError("a project cannot forward to itself", None, ["write SRC/@OUT/,forward"])
         yield project
 
 
-def _with_subprojects(project: Project) -> Iterator[Project]:
+def _with_subprojects(loader: Loader, project: Project) -> Iterator[Project]:
     """Yield a project before those inside it."""
     yield project
     for out_root in projects.subproject_roots(project):
-        inner = projects.find_scope(project.scope.workspace, out_root).project
+        inner = projects.find_scope(loader, out_root).project
         if inner.amalgamation is project:
-            yield from _with_subprojects(inner)
+            yield from _with_subprojects(loader, inner)
 
 
 def _unclaimed(project: Project) -> dict[str, Value]:
@@ -127,19 +137,11 @@ def _write_root(project: Project, directory: str, side: str, root: str) -> None:
 
 
 def _write(project: Project, path: str, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
     real = os.path.realpath(path)
-    draft = f"{real}.{os.getpid()}"
     try:
         os.makedirs(os.path.dirname(real), exist_ok=True)
-        with open(draft, "w", encoding="utf-8", errors="surrogateescape") as file:
-            file.write(text)
-        with contextlib.suppress(FileNotFoundError):
-            os.chmod(draft, os.stat(real).st_mode)
-        os.replace(draft, real)
+        replace_file(real, [text.encode(errors="surrogateescape")], durable=True)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            os.unlink(draft)
         raise UserError(f"cannot write {path}: {error.strerror}") from None
     _announce(project, "save", path)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from buildscript.builtins.options import parse_options
+from buildscript.files.stamps import stamp_of
 from buildscript.process.spools import LIMIT, Spool
 from buildscript.shell.tree import Body, CommandLine
 from buildscript.source.diagnostics import UserError
@@ -13,7 +14,7 @@ from buildscript.values.names import Name, texts
 from buildscript.values.targets import join_extension
 from buildscript.values.value import untyped
 
-from ...model.steps import BuildStep, Given, Result, remove_files
+from ...model.steps import BuildStep, Discovered, Given, Result, remove_files
 from ..depfiles import parse_rules
 from .scope import RecipeScope
 
@@ -61,7 +62,7 @@ def run_with_dyndep(
     known = {*step.inputs, *step.outputs, *outputs}
     inputs = [path for path in dict.fromkeys(inputs) if path not in known and path[-1] != "/"]
     if needs := [path for path in inputs if path in step.generated and path not in given.ready]:
-        return Result(needs=tuple(needs))
+        return Result(discovered=Discovered(unmade=tuple(needs)))
     for path in inputs:
         if not os.path.exists(path):
             what = request.options.get("what", "file")
@@ -71,18 +72,14 @@ def run_with_dyndep(
         if "adhoc" not in request.options:
             _extend(scope, "<", inputs, request.options.get("default-type"))
         _extend(scope, ">", outputs, request.options.get("target-default-type"))
-    before = {path: _written(path) for path in outputs}
+    before = {path: stamp_of(path, follow_links=False) for path in outputs}
     try:
         scope.run_to_end(() if byproduct else body[position + 1 :])
     except BaseException:
         # No record will say that these are ours.
-        remove_files(path for path in outputs if _written(path) != before[path])
+        remove_files(path for path in outputs if stamp_of(path, follow_links=False) != before[path])
         raise
-    return Result(more_inputs=tuple(inputs), more_outputs=tuple(outputs))
-
-
-def _written(path: str) -> int | None:
-    return os.lstat(path).st_mtime_ns if os.path.lexists(path) else None
+    return Result(discovered=Discovered(tuple(inputs), tuple(outputs)))
 
 
 def _request(scope: RecipeScope, line: CommandLine) -> _Request:

@@ -1,8 +1,8 @@
 """The rule of targets that have a recipe, their own or that of a pattern rule."""
 
+from ...model.rules import Need, Rule, prerequisites
 from ...model.steps import BuildStep
 from ...model.targets import Target
-from ..rules import Need, Rule, prerequisites
 
 
 class RecipeRule(Rule):

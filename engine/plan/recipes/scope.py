@@ -1,7 +1,6 @@
 """A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -82,13 +81,20 @@ class RecipeScope(Shell):
     def run_command_line(self, line: CommandLine) -> None:
         command = depdb_command(line)
         if command is None:
+            self.system.mark_unrepeatable()
             super().run_command_line(line)
         elif command not in ("clear", "dyndep"):
             words = [item for item in line.items[2:] if isinstance(item, Word)]
             if len(words) < len(line.items) - 2:
                 raise UserError(f"depdb {command} takes only values", line.at)
             names = self.expander.words(words).names
-            self.tracked += map(_variable, texts(names)) if command == "env" else map(str, names)
+            is_env = command == "env"
+            self.tracked += map(self._variable, texts(names)) if is_env else map(str, names)
+
+    def _variable(self, name: str) -> str:
+        if not name or "=" in name:
+            raise UserError(f"invalid name of an environment variable: '{name}'")
+        return f"{name}={self.system.getenv(name)!r}"
 
     def run_to_end(self, body: Body) -> None:
         with contextlib.suppress(Exit):
@@ -101,9 +107,3 @@ class RecipeScope(Shell):
             from buildscript.files.removal import remove_tree
 
             remove_tree(temporary.data[:-1])
-
-
-def _variable(name: str) -> str:
-    if not name or "=" in name:
-        raise UserError(f"invalid name of an environment variable: '{name}'")
-    return f"{name}={os.environ.get(name)!r}"

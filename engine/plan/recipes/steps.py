@@ -2,16 +2,16 @@
 
 import contextlib
 import os
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
 from buildscript.builtins import find_builtin
-from buildscript.process.spawning import find_program
-from buildscript.shell.failures import Failed
+from buildscript.files.system import System
+from buildscript.process.deadlines import Halt
 from buildscript.shell.shell import Exit
 from buildscript.shell.tree import Assignment, Directive
 from buildscript.source.diagnostics import UserError
+from buildscript.source.digests import digest
 from buildscript.syntax.tree import Call, Lookup, walk
 from buildscript.values.names import Name
 from buildscript.values.targets import identify, join_extension
@@ -24,7 +24,7 @@ from ...load.outlines import (
     is_probed,
     preamble_length,
 )
-from ...model.steps import BuildStep, Given, Kind, Result, Step, failed, failure_of
+from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, failed, failure_of
 from ...model.targets import Recipe, Target, relative
 from .scope import Bindings, RecipeScope
 
@@ -73,7 +73,7 @@ class _RunsRecipe(Step):
             try:
                 result = work(scope)
                 scope.processes.hold()  # A build tool's daemon lives on, and is no test's leak.
-            except (Failed, UserError, OSError, RecursionError) as error:
+            except STEP_ERRORS as error:
                 scope.processes.end(patiently=False)
                 result = failed(failure_of(error, self.at))
             except BaseException:
@@ -91,7 +91,6 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         del self.title
         self.recipe, self.subject = recipe, target.name
         self.bindings = Bindings.of(target, "update")
-        self._found_programs = target.workspace.programs
         self.discovers = "dyndep" in recipe.outline.depdb
         made = (target, *target.members)
         #: The outputs that are to be executable, however the recipe made them.
@@ -102,28 +101,28 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
     def key(self) -> str:
         return super().key or (self._group if self.discovers else "")
 
-    def signature(self) -> Mapping[str, str]:
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         outline, bindings = self.recipe.outline, self.bindings
         signature = {"the recipe": outline.checksum}
         if "clear" not in outline.depdb:
-            signature["the list of prerequisites"] = _digest(bindings.prerequisites)
+            signature["the list of prerequisites"] = digest(bindings.prerequisites)
         for name in outline.variables:
-            signature[f"the variable {name}"] = _digest(bindings.context.lookup(name))
+            signature[f"the variable {name}"] = digest(bindings.context.lookup(name))
         for program in outline.programs:
             if program[0] == "$":
                 value = bindings.context.lookup(program[1:])
                 program = value.names[0].value if value and value.names else ""
-            if stamp := _program_stamp(program, bindings.directory, self._found_programs):
+            if stamp := _program_stamp(program, bindings.directory, system):
                 signature[f"the program {program}"] = stamp
         if outline.probes or any(c not in ("clear", "dyndep") for c in outline.depdb):
-            signature["what depdb tracks"] = _digest(self._tracked())
+            signature["what depdb tracks"] = digest(self._tracked(halt))
         return signature
 
-    def _tracked(self) -> list[str]:
+    def _tracked(self, halt: Halt | None) -> list[str]:
         check_preamble(body := body_of(self.recipe))
         length = preamble_length(body)
         with contextlib.closing(RecipeScope(self.bindings)) as scope:
-            scope.halt = self.halt
+            scope.halt = halt
             with contextlib.suppress(Exit):
                 scope.run(body[:length])
             for statement in body[length:] if self.recipe.outline.probes else ():
@@ -151,8 +150,8 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             return Result()
 
         result = self.conduct(given, work)
-        if result.failure is None and not result.needs:
-            for path in (*self.outputs, *result.more_outputs):
+        if result.failure is None and not result.discovered.unmade:
+            for path in (*self.outputs, *result.discovered.outputs):
                 if not os.path.lexists(path):
                     error = UserError(f"the recipe did not make {path}", self.at)
                     return failed(failure_of(error, None))._replace(output=result.output)
@@ -203,18 +202,9 @@ def _inputs(target: Target) -> Iterator[str]:
             pending += adjacent[needed]
 
 
-def _digest(value: object) -> str:
-    data = ascii(value).encode()
-    return f"{zlib.crc32(data):08x}{zlib.adler32(data):08x}"
-
-
-def _program_stamp(program: str, directory: str, found: dict[str, str]) -> str:
+def _program_stamp(program: str, directory: str, system: System) -> str:
     if not program or program in _PSEUDO_BUILTINS or find_builtin(program):
         return ""
-    try:
-        if program not in found:
-            found[program] = find_program(program.removeprefix("^"), directory, {})
-        status = os.stat(path := found[program])
-    except (OSError, UserError):
-        return ""
-    return f"{path} {status.st_mtime_ns} {status.st_size}"
+    name = program.removeprefix("^")
+    path = os.path.join(directory, name) if "/" in name else system.program(name)
+    return digest(path, system.stamp(path)) if path else ""

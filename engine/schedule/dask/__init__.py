@@ -1,5 +1,5 @@
 """Running tests on a Dask cluster.
 
-Here, the `executor` decides where each step goes, and its `link` talks to Dask. On each worker, a
-`station` hands the steps to its `deputy` processes.
+Here, the `executor` decides where each step goes, and its `connection` talks to Dask. On each
+worker, an `agent` hands the steps to its own `step_process`es.
 """

@@ -14,7 +14,7 @@ from buildscript.source.diagnostics import UserError
 
 from ... import __version__
 from ...base.options import UsageError
-from . import agent as station
+from . import agent
 
 #: Seconds for a scheduler that is just starting to open its port, and for a host to answer.
 _STARTING, _ANSWERING = 1, 5
@@ -35,7 +35,7 @@ class Site(NamedTuple):
     environment: dict[str, str]
 
 
-def knock(address: str) -> None:
+def check_port(address: str) -> None:
     """Fail at once if nothing listens at an address, where Dask would try for half a minute."""
     try:
         parts = urlsplit(address if "://" in address else f"tcp://{address}")
@@ -78,8 +78,8 @@ async def check_worker(call: Call, address: str, site: Site) -> str:
     with _probes(site.roots) as probes:
         files: dict[str, tuple[int, int] | None] = dict.fromkeys([*site.roots, site.directory])
         files |= dict.fromkeys(probes)
-        files |= {path: seen for path in site.sources if (seen := station.likeness(path))}
-        name, fault = await call(station.examine, files)
+        files |= {path: seen for path in site.sources if (seen := agent.size_and_time(path))}
+        name, fault = await call(agent.examine, files)
     who = f"the worker {address}" + ("" if name == address else f" ({name})")
     if fault is None:
         return who

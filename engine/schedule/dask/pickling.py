@@ -13,18 +13,18 @@ from ...plan.views import BuildfileView
 _SHORT = 500
 
 
-class Shelf:
+class SharedObjects:
     """The shared objects that one end knows, by number. A pickle names them by that alone."""
 
     def __init__(self) -> None:
         self._objects: dict[int, object] = {}
         self._numbers: dict[int, int] = {}
-        #: For each object that was shared from here, the parcels that it takes, with its own last.
-        self._parcels: dict[int, dict[int, bytes]] = {}
+        #: For each object that was shared from here, the payloads that it takes, with its own last.
+        self._payloads: dict[int, dict[int, bytes]] = {}
 
     def pack(self, message: object) -> tuple[bytes, dict[int, bytes]]:
-        """Return a pickle, and the parcels that must be unpacked before it, in that order."""
-        parcels: dict[int, bytes] = {}
+        """Return a pickle, and the payloads that must be unpacked before it, in that order."""
+        payloads: dict[int, bytes] = {}
 
         def number_of(part: object) -> int | None:
             if part is message or not _is_shared(part):
@@ -32,14 +32,14 @@ class Shelf:
             if (number := self._numbers.get(id(part))) is None:
                 data, inner = self.pack(part)
                 self._keep(number := len(self._objects), part)
-                self._parcels[number] = {**inner, number: data}
-            parcels.update(self._parcels[number])
+                self._payloads[number] = {**inner, number: data}
+            payloads.update(self._payloads[number])
             return number
 
-        return _dumps(message, number_of), parcels
+        return _dumps(message, number_of), payloads
 
-    def unpack(self, parcels: dict[int, bytes]) -> None:
-        for number, data in parcels.items():
+    def unpack(self, payloads: dict[int, bytes]) -> None:
+        for number, data in payloads.items():
             self._keep(number, self.loads(data))
 
     def dumps(self, message: object) -> bytes:

@@ -9,14 +9,14 @@ from testscript.directories import MARKER, discard
 from ...model.steps import Given, Kind, Result, Step
 
 if TYPE_CHECKING:
-    from .messages import Seat
+    from .messages import RemoteWorker
 
 
-class Home:
+class PinnedGroup:
     """An outermost group whose setup runs commands, which may leave a server on that machine."""
 
     def __init__(self) -> None:
-        self.seat: Seat | None = None
+        self.worker: RemoteWorker | None = None
         #: The setups that are being run again.
         self.redoing: set[Step] = set()
         #: Those that have failed at that, each with its result until that has been reported.
@@ -26,10 +26,10 @@ class Home:
 
     def record(self, setup: Step, given: Given, result: Result) -> None:
         self._passed[setup.name] = setup, given
-        self._states[setup.name] = result.state
+        self._states[setup.name] = result.test.state
 
     def lose(self) -> None:
-        self.seat, self._states = None, {}
+        self.worker, self._states = None, {}
 
     def missing(self, step: Step) -> tuple[Step, Given] | None:
         """Return the first setup that has to be run again before a step can."""
@@ -45,20 +45,20 @@ class Home:
         return given._replace(states=tuple(states))
 
 
-def find_homes(steps: Sequence[Step]) -> dict[Step, Home]:
-    """Return the home of each step that has one.
+def pinned_groups(steps: Sequence[Step]) -> dict[Step, PinnedGroup]:
+    """Return the pinned group of each step that has one.
 
     The conditions of a group's choices have one too, with what they guard and with its teardown.
     """
     teardowns = {name: s for s in steps if s.kind is Kind.TEARDOWN for name in s.sources}
     named = {step.name: step for step in steps}
-    homes: dict[Step, Home] = {}
+    pinned: dict[Step, PinnedGroup] = {}
     for step in steps:
-        if step.sources and (outer := homes.get(named[step.sources[0]])):
-            homes[step] = outer
+        if step.sources and (outer := pinned.get(named[step.sources[0]])):
+            pinned[step] = outer
         elif step.kind is Kind.SETUP and not step.inline:
-            homes[step] = homes.setdefault(teardowns[step.name], Home())
-    return homes
+            pinned[step] = pinned.setdefault(teardowns[step.name], PinnedGroup())
+    return pinned
 
 
 def clear(directory: str, kept: Collection[str]) -> None:

@@ -15,12 +15,12 @@ from buildscript.process import processes
 from buildscript.process.deadlines import Halt
 
 from ..workers import run_guarded
-from .pickling import Shelf
+from .pickling import SharedObjects
 
 
 def serve(descriptor: int, directory: str) -> None:
     """Answer each step with its result, until the worker hangs up or dies."""
-    worker, shelf, halt = processes.Worker(), Shelf(), Halt()
+    worker, shared, halt = processes.Worker(), SharedObjects(), Halt()
     halt.heed_signals()
     sys.setrecursionlimit(10_000)
     os.set_inheritable(descriptor, False)
@@ -28,15 +28,15 @@ def serve(descriptor: int, directory: str) -> None:
     channel = socket.socket(fileno=descriptor)
     with contextlib.suppress(EOFError, ConnectionError), channel.makefile("rb") as jobs:
         while True:
-            # A teardown in another deputy may be waiting for a server, our child, to be gone.
+            # A teardown in another step process may be waiting for a server, our child, to be gone.
             while worker.reap() and not select.select([channel], [], [], 0.05)[0]:
                 pass
-            job, parcels = pickle.load(jobs)
-            shelf.unpack(parcels)
-            step, given = shelf.loads(job)
+            job, payloads = pickle.load(jobs)
+            shared.unpack(payloads)
+            step, given = shared.loads(job)
             result = run_guarded(step, given._replace(halt=halt))
             halt.requested = False
-            channel.sendall(pickle.dumps((shelf.dumps(result), result.holdings)))
+            channel.sendall(pickle.dumps((shared.dumps(result), result.test.holdings)))
     if worker.reap():
         processes.end_held([processes.Holding(processes.worker_token(os.getpid()))])
 

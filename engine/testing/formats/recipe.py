@@ -1,14 +1,16 @@
-"""The step that tests a target with its recipe."""
+"""Test recipes: `% test` under a target."""
 
 import contextlib
 
 from ...load.outlines import body_of
 from ...model.cases import Case
-from ...model.steps import Given, Result
+from ...model.steps import Given, Result, TestDetails
 from ...model.targets import Target
 from ...plan.recipes.scope import Bindings, RecipeScope
 from ..attempts import TestStep
+from ..planning import TestPlanner
 from ..settings import Settings
+from .single import SingleTestFormat
 
 
 class RecipeTest(TestStep):
@@ -25,7 +27,17 @@ class RecipeTest(TestStep):
 
         def work() -> Result:
             scope.run_to_end(body_of(self.recipe))
-            return Result(leaks=scope.processes.end())
+            return Result(test=TestDetails(leaks=scope.processes.end()))
 
         with contextlib.closing(scope):
             return self.conduct(scope, given, work, kept=False)._replace(output=scope.output.text())
+
+
+class RecipeFormat(SingleTestFormat):
+    def step(
+        self, planner: TestPlanner, target: Target, case: Case, after: tuple[str, ...]
+    ) -> TestStep:
+        return RecipeTest(case, after, planner.settings(target), target)
+
+
+FORMAT = RecipeFormat()

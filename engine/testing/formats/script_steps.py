@@ -12,7 +12,7 @@ from testscript.scopes import Scope, State, Surroundings, merged
 from testscript.tree import Test
 
 from ...model.cases import Case, Suite
-from ...model.steps import Given, Kind, Outcome, Result, Step
+from ...model.steps import Given, Kind, Outcome, Result, Step, TestDetails
 from ..attempts import ScriptStep, TestStep
 from ..settings import Settings
 
@@ -58,14 +58,14 @@ class Open(Step):
         directories.make_root(path)
         deadline = settings.operation_deadline(given.testing_since)
         state = State(path + "/", outer_deadline=deadline, test_timeouts=settings.test_timeouts)
-        return Result(state=state, warnings=tuple(warnings))
+        return Result(test=TestDetails(state=state), warnings=tuple(warnings))
 
 
 class Close(Step):
     """Removes what `Open` made."""
 
     kind = Kind.TEARDOWN
-    inline = always = True
+    inline = True
 
     def __init__(self, name: str, after: tuple[str, ...], opening: Open) -> None:
         super().__init__(name, after, opening.at)
@@ -73,10 +73,10 @@ class Close(Step):
         self.keep = opening.settings.keep
 
     def perform(self, given: Given) -> Result:
-        if given.troubled:
+        if given.after_failure:
             return Result(Outcome.NOT_RUN)
-        if not self.keep:
-            directories.remove_empty(given.states[0].directory, self.at, marked=True)
+        if not self.keep and (state := given.states[0]):
+            directories.remove_empty(state.directory, self.at, marked=True)
         return Result()
 
 
@@ -117,11 +117,12 @@ class Setup(GroupStep):
         return [] if self.id is None or outer is None else [outer.inner(self.id).directory]
 
     def perform(self, given: Given) -> Result:
-        outer: State = given.states[0]
+        outer = given.states[0]
         if self.id is None and outer is not None and outer.exited:
-            return Result(state=outer)
+            return Result(test=TestDetails(state=outer))
         if left_out := _left_out(outer, self.branch):
             return left_out
+        assert outer is not None
         scope = self.scope(outer if self.id is None else outer.inner(self.id), in_setup=True)
 
         def work() -> Result:
@@ -130,7 +131,7 @@ class Setup(GroupStep):
             if not outer.root:
                 scope.bind_command()
             state = scope.suspend(exited=scope.run_until_exit(self.body))
-            return Result(state=state, holdings=state.holdings)
+            return Result(test=TestDetails(state=state))
 
         return self.conduct(scope, given, work, kept=True)
 
@@ -141,9 +142,10 @@ class Choose(GroupStep):
     conditions: tuple[Condition, ...] = ()
 
     def perform(self, given: Given) -> Result:
-        if left_out := _left_out(given.states[0], None):
+        if left_out := _left_out(outer := given.states[0], None):
             return left_out
-        scope = self.scope(given.states[0])
+        assert outer is not None
+        scope = self.scope(outer)
 
         def work() -> Result:
             try:
@@ -151,7 +153,7 @@ class Choose(GroupStep):
                 state = scope.suspend(branch=next(taken, None))
             except Exit:
                 state = scope.suspend()
-            return Result(state=state, holdings=state.holdings)
+            return Result(test=TestDetails(state=state))
 
         return self.conduct(scope, given, work, kept=True)
 
@@ -160,25 +162,24 @@ class Teardown(GroupStep):
     """Ends a group. After a failure only its processes end, and the rest is kept for a look."""
 
     kind = Kind.TEARDOWN
-    always = True
     body: Body = ()
     end: Location
 
     def perform(self, given: Given) -> Result:
         states = [state for state in given.states if state is not None]
         if not states:
-            return Result(Outcome.NOT_RUN if given.troubled else Outcome.SKIPPED)
+            return Result(Outcome.NOT_RUN if given.after_failure else Outcome.SKIPPED)
         scope = self.scope(state := merged(states))
         scope.processes.holdings += state.holdings
-        if given.troubled or self.settings.keep:
+        if given.after_failure or self.settings.keep:
             scope.processes.end(patiently=False)
-            return Result(Outcome.NOT_RUN if given.troubled else Outcome.SKIPPED)
+            return Result(Outcome.NOT_RUN if given.after_failure else Outcome.SKIPPED)
 
         def work() -> Result:
             scope.run_until_exit(self.body)
             leaks = scope.processes.end()
             scope.clean_up(self.end, marked=not state.id_path)
-            return Result(leaks=leaks)
+            return Result(test=TestDetails(leaks=leaks)) if leaks else Result()
 
         return self.conduct(scope, given, work, kept=True)
 
@@ -200,9 +201,10 @@ class ScriptTest(TestStep):
         self.surroundings = surroundings
 
     def attempt(self, given: Given) -> Result:
-        outer: State = given.states[0]
+        outer = given.states[0]
         if left_out := _left_out(outer, self.branch):
             return left_out
+        assert outer is not None
         test = self.test
         scope = Scope(self.surroundings, outer.inner(test.heading.id, self._make_directory(outer)))
 
@@ -212,7 +214,7 @@ class ScriptTest(TestStep):
             leaks = scope.processes.end()
             if not self.settings.keep:
                 scope.clean_up(test.end)
-            return Result(leaks=leaks)
+            return Result(test=TestDetails(leaks=leaks)) if leaks else Result()
 
         return self.conduct(scope, given, work, kept=True)
 

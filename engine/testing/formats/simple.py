@@ -20,11 +20,13 @@ from buildscript.values.context import Context
 from buildscript.values.types import PATH, STRINGS
 
 from ...model.cases import Case
-from ...model.steps import Given, Result
+from ...model.steps import Given, Result, TestDetails
 from ...model.targets import Target
-from ...plan.views import program_path, specific
 from ..attempts import TestStep
+from ..planning import TestPlanner
+from ..programs import program_path, specific
 from ..settings import Settings
+from .single import SingleTestFormat
 
 
 class SimpleTest(TestStep):
@@ -76,7 +78,7 @@ class SimpleTest(TestStep):
                 shell.log.append(spell([command]))
             if failure := run_pipe(shell, [command]):
                 raise Failed(failure)
-            return Result(leaks=shell.processes.end(), output=stderr.text())
+            return Result(test=TestDetails(leaks=shell.processes.end()), output=stderr.text())
 
         result = self.conduct(shell, given, work, kept=False)
         if result.failure:
@@ -89,6 +91,17 @@ class SimpleTest(TestStep):
             _pass_through(stdout)
         stdout.close()
         return result
+
+
+class SimpleFormat(SingleTestFormat):
+    def step(
+        self, planner: TestPlanner, target: Target, case: Case, after: tuple[str, ...]
+    ) -> TestStep:
+        arguments = planner.options.test_arguments
+        return SimpleTest(case, after, planner.settings(target), target, arguments)
+
+
+FORMAT = SimpleFormat()
 
 
 def _pass_through(spool: Spool) -> None:

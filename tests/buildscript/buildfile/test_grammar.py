@@ -1,25 +1,17 @@
 """The grammar of buildfiles."""
 
-import json
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from buildscript.buildfile.grammar import BuildfileGrammar, parse_buildfile
+from buildscript.buildfile.grammar import parse_buildfile
 from buildscript.buildfile.tree import Assignment, Declaration, Definition, Directive, If, Script
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Source
-from buildscript.syntax.parser import digest, tables_path
 
 
 def parse(text):
     return parse_buildfile(Source("buildfile", text + "\n"))
-
-
-def test_the_stored_tables_are_current():
-    with open(tables_path(BuildfileGrammar)) as file:
-        assert json.load(file)["digest"] == digest(BuildfileGrammar)
 
 
 @pytest.mark.parametrize(

@@ -186,7 +186,7 @@ sed -e s/a/b/g2         | invalid 's' command flag '2' in 's/a/b/g2'
 sed -e s/[b-a]//        | invalid regex '[b-a]' in 's/[b-a]//': invalid range in bracket expression
 sed -i -e s/a/b/        | -i|--in-place option specified while reading from stdin
 sed -i -e s/a/b/ box    | unable to edit '@/box': is a directory
-sed -i -e s/a/b/ none   | unable to obtain temporary file: no such file or directory
+sed -i -e s/a/b/ none   | unable to edit '@/none': no such file or directory
 sha256sum -bt           | both -b|--binary and -t|--text specified
 sha256sum box           | unable to calculate checksum of '@/box': is a directory
 sleep                   | missing time interval

@@ -38,7 +38,9 @@ TREE = {
 def test_buildspecs(project, loader, spec, expected):
     project.write(TREE)
     loader(None, *spec)
-    actions = (" ".join([a.operation, *(goal.name for goal in a.goals)]) for a in loader.actions)
+    actions = (
+        " ".join([a.operation.name, *(goal.name for goal in a.goals)]) for a in loader.actions
+    )
     assert ", ".join(actions) == expected
 
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from bdoit.report.diffs import mismatch_lines
 from bdoit.report.text import Look
-from buildscript.shell.failures import Excerpt, Mismatch
+from buildscript.process.spools import Excerpt
+from buildscript.shell.failures import Mismatch
 
 
 def whole(text):

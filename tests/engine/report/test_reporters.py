@@ -16,7 +16,8 @@ from bdoit.report.live import progress_text
 from bdoit.report.reporters import Reporters
 from bdoit.report.settings import Settings
 from bdoit.report.tally import Tally
-from buildscript.shell.failures import Excerpt, Failure, Mismatch
+from buildscript.process.spools import Excerpt
+from buildscript.shell.failures import Failure, Mismatch
 from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.source.locations import Location, Source
 from testscript.marks import NO_MARKS
@@ -47,10 +48,12 @@ testscript:3:1: error: stdout of app does not match what is expected
 """
 
 
-def ended(name, outcome=Outcome.PASSED, **fields):
+def ended(name, outcome=Outcome.PASSED, earlier=(), leaks=(), **fields):
     step = Step(f"exe{{app}}@{name}", (), AT)
-    step.kind, step.case = Kind.TEST, Case(step.name, name, AT, "", (), NO_MARKS)
-    return Finished(step, Result(outcome, 0.25, **fields))
+    step.kind, step.case = Kind.TEST, Case("exe{app}", name, AT, "", (), NO_MARKS)
+    return Finished(
+        step, Result(outcome, 0.25, **fields).with_details(earlier=earlier, leaks=leaks)
+    )
 
 
 def built(title, outcome=Outcome.PASSED, **fields):
@@ -78,7 +81,7 @@ def report(capfd, monkeypatch):
         reporters = Reporters(options, Settings(**settings))
         ends = [event for event in events if isinstance(event, Finished)]
         tests = Counter(result.outcome for step, result in ends if step.kind is Kind.TEST)
-        reporters(Planned("test", tuple(step for step, _ in ends)))
+        reporters(Planned(tuple(step for step, _ in ends)))
         for event in (*events, Summary(status, 1.5, tests, errors, bool(tests))):
             reporters(event)
         report.status = reporters.exit_status(status)

@@ -196,7 +196,7 @@ def replace_with_directory(path):
 DAMAGE = {
     "emptied": lambda path: path.write_bytes(b""),
     "cut": lambda path: path.write_bytes(path.read_bytes()[:-9]),
-    "edited": lambda path: path.write_bytes(path.read_bytes().replace(b'"', b"'")),
+    "edited": lambda path: path.write_bytes(path.read_bytes()[:-1] + b"?"),
     "newer": lambda path: path.write_bytes(b"bdoit 99.0 0\n\x80\x05"),
     "directory": replace_with_directory,
 }

@@ -193,7 +193,7 @@ def test_the_limit_of_the_whole_run(stage):
 
 
 def test_a_slow_test_is_named_once(stage):
-    hurry = "import bdoit.schedule.runner\nbdoit.schedule.runner.SLOW = 0\n"
+    hurry = "import bdoit.schedule.progress\nbdoit.schedule.progress.SLOW = 0\n"
     stage.script("await go : patient\n").write({"site/sitecustomize.py": hurry})
     with stage.running("test", env={"PYTHONPATH": str(stage / "site")}) as process:
         lines = (line for line in process.stderr if "SLOW" in line and "@" in line)

@@ -18,7 +18,7 @@ import bdoit
 from bdoit.base.options import Options
 from bdoit.model.steps import Given, Kind
 from bdoit.run.session import Session
-from bdoit.schedule.dask.pickling import Shelf
+from bdoit.schedule.dask.pickling import SharedObjects
 
 ROOT = Path(__file__).parents[4]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -402,8 +402,8 @@ def test_a_script_and_its_variables_are_sent_once(project):
     _, steps = session.testing(session.load()[0].goals).plan()
     given = Given()
     for setup in steps[:2]:
-        given = Given((setup.run(given).state,))
-    here, there = Shelf(), Shelf()
+        given = Given((setup.run(given).test.state,))
+    here, there = SharedObjects(), SharedObjects()
     packed = [here.pack((step, given)) for step in steps if step.kind is Kind.TEST]
     assert all(len(job) < 2000 and parcels == packed[0][1] for job, parcels in packed)
 

@@ -2,9 +2,7 @@
 
 import contextlib
 import os
-import re
 import sys
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
@@ -12,27 +10,32 @@ import networkx
 from doit.exceptions import InvalidDodoFile
 from doit.globals import Globals
 
+from buildscript.files.system import SYSTEM
 from buildscript.shell.failures import Failed, Failure
 from buildscript.source.diagnostics import Diagnostic, UserError
 
+from ...base.builds import build_record, builds_in
 from ...base.options import Options
 from ...model.events import Event, Notice, Printed
 from ...model.steps import BuildStep, Given, Kind, Result, Step, failed
 from ...model.targets import Target, relative
 from ...plan.planner import Planner
 from ...run.cleaning import Remove, clean_steps
+from ...schedule.groups import Groups
+from ...schedule.tasks import task_fields
 from ...select.dependencies import needs
 from ...select.traits import is_source
 from ...testing.formats.script_steps import Open
 from ..embedding import Embedded, Error, Path, Variables, Wording, Words, buildspec_of, options_for
-from .actions import Clean, Perform
-from .tasks import BuildChore, Chore, Pipeline
+from .actions import CleanAction, PipelineAction
+from .run import Pipeline
+from .tasks import BuildTask, StepTask
 
 #: The latest pipeline, with what stands for the doit command that it belongs to.
 _latest: tuple[object, Pipeline] | None = None
 
 
-class _Unusable(Error, InvalidDodoFile):  # type: ignore[misc]
+class _InvalidTasks(Error, InvalidDodoFile):  # type: ignore[misc]
     """An Error that doit shows without a traceback."""
 
 
@@ -71,7 +74,7 @@ def doit_tasks(
         options = options_for(os.getcwd(), buildspec, variables, filter, tags, select)
         plan = _Plan(options, operation, _pipeline())
     except Error as error:
-        raise _Unusable(f"doit_tasks({os.fspath(directory)!r}):\n{error}") from None
+        raise _InvalidTasks(f"doit_tasks({os.fspath(directory)!r}):\n{error}") from None
     yield from plan.tasks()
 
 
@@ -90,12 +93,11 @@ class _Plan:
 
     def __init__(self, options: Options, operation: str, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._chores: dict[str, Chore] = {}
+        self._tasks: dict[str, StepTask] = {}
         self._names: set[str] = set()
         self._basename: str | None = None
         #: For the first step of each tested target, the target and the files that its tests need.
         self._tested: dict[str, tuple[Target, list[str]]] = {}
-        self._cleaning: dict[str, list[Step]] = defaultdict(list)
 
         self._wording = Wording(options)
         loaded = Embedded(options, self._show, made_elsewhere=True)
@@ -103,20 +105,17 @@ class _Plan:
         with loaded.explained():
             planner, self._later = self._plan(loaded, operation)
             planner.finish()
-            self._builds, self._spares = planner.steps, planner.spares
-            self._refuse_rival_configurations()
-            for step in clean_steps(workspace, loaded.goals):
-                self._cleaning[re.sub(r" \(\d+\)$", "", step.name)].append(step)
-            if any("cc.core" in project.modules for project in workspace.projects):
-                from ...modules.cc.compiledb import write_compile_databases
-
-                write_compile_databases(workspace, planner.steps)
+            self._builds, self._on_demand = planner.steps, planner.on_demand
+            self._targets = planner.targets
+            self._refuse_second_configuration()
+            self._cleaning = clean_steps(workspace, loaded.goals)
         loaded.session.close()
         for error in loaded.errors:
             script = self._wording.look.path(error.at.path) if error.at else "testscript"
             self._later.append(_Unreadable(f"{script} (error)", error))
-        roots = {project.outermost.out_root for project in workspace.projects}
-        self._built = {root: tuple(workspace.cache.section(root, "builds")) for root in roots}
+        self._built = {r: tuple(builds_in(workspace.cache, r)) for r in workspace.out_roots}
+        self._groups = Groups(self._later)
+        pipeline.groups.append(self._groups)
 
     def _plan(self, loaded: Embedded, operation: str) -> tuple[Planner, list[Step]]:
         if operation == "update":
@@ -142,19 +141,19 @@ class _Plan:
         behind = filter(is_source, needs(self._workspace.graph, targets))
         return sorted({target.path for target in (*targets, *behind) if target.path})
 
-    def _refuse_rival_configurations(self) -> None:
+    def _refuse_second_configuration(self) -> None:
         for step in self._builds:
             other = self._earlier(step)
-            if isinstance(step, BuildStep) and isinstance(other, BuildChore):
+            if isinstance(step, BuildStep) and isinstance(other, BuildTask):
                 with contextlib.suppress(Failed, UserError, OSError):
-                    if step.signature() != other.step.signature():
+                    if step.signature(SYSTEM, None) != other.step.signature(SYSTEM, None):
                         path = relative(step.key, self._pipeline.base)
                         raise Error(
                             f"error: {other.task.name} already makes {path}, in another way\n"
                             "  info: give each configuration a directory, as in 'src/@debug/'"
                         )
 
-    def _earlier(self, step: Step) -> Chore | None:
+    def _earlier(self, step: Step) -> StepTask | None:
         return self._pipeline.builds.get(step.key) if isinstance(step, BuildStep) else None
 
     def _show(self, event: Event) -> None:
@@ -170,29 +169,29 @@ class _Plan:
         wanted = self._wanted_builds()
         for step in [*wanted, *self._later]:
             if earlier := self._earlier(step):
-                self._chores[step.name] = earlier
+                self._tasks[step.name] = earlier
                 shared.append(step)
                 continue
-            chore = self._chore(step)
-            yield dict(chore.definition)
-            self._basename = chore.basename
-        for step in self._spares:
-            if step.name not in self._chores:
-                chore = self._chore(step)
+            task = self._task(step)
+            yield dict(task.definition)
+            self._basename = task.basename
+        for step in self._on_demand:
+            if step.name not in self._tasks:
+                task = self._task(step)
                 if isinstance(step, BuildStep):
-                    pipeline.spares.update(dict.fromkeys(step.outputs, chore))
+                    pipeline.on_demand.update(dict.fromkeys(step.outputs, task))
         for step in shared:
-            if (owner := self._chores[step.name]).basename != self._basename:
-                alias = Chore(Step(step.name), (), pipeline)
+            if (owner := self._tasks[step.name]).basename != self._basename:
+                alias = StepTask(Step(step.name), (), pipeline, self._groups)
                 name, task_dep = self._name(step.name), [owner.task.name]
                 yield {"name": name, "actions": None, "task_dep": task_dep, "uptodate": [alias]}
                 self._basename = alias.basename
 
     def _wanted_builds(self) -> list[Step]:
-        """Return the planned builds, and the spare ones whose files they were last seen to read."""
-        if not self._spares:
+        """Return the planned builds, and those on demand whose files they last read."""
+        if not self._on_demand:
             return self._builds
-        steps = {step.name: step for step in (*self._builds, *self._spares)}
+        steps = {step.name: step for step in (*self._builds, *self._on_demand)}
         builds = [step for step in steps.values() if isinstance(step, BuildStep)]
         makers = {path: step.name for step in builds for path in step.outputs}
         graph: networkx.DiGraph[str] = networkx.DiGraph()
@@ -205,50 +204,44 @@ class _Plan:
 
     def _read(self, step: BuildStep) -> list[str]:
         """Return what a step last discovered in the project or the pipeline, unlike /usr."""
-        read = self._workspace.cache.discovered_inputs(step.root, step.key)
+        read = build_record(self._workspace.cache, step.root, step.key).discovered_inputs
         near = (self._pipeline.base, step.root, *self._built)
         return [path for path in read if path.startswith(near)]
 
-    def _chore(self, step: Step) -> Chore:
+    def _task(self, step: Step) -> StepTask:
         target, files = self._tested.get(step.name, (None, []))
-        targets: list[str] = []
-        clean = []
+        pipeline, wording, clean = self._pipeline, self._wording, []
         if isinstance(step, BuildStep):
-            chore: Chore = (build := BuildChore(step, step.inputs, self._pipeline))
+            task: StepTask = (build := BuildTask(step, step.inputs, pipeline, self._groups))
             build.hints = frozenset(self._spellings(self._read(step)))
-            file_dep = [*self._spellings(step.inputs), *build.hints]
-            targets = self._spellings(step.outputs)
-            steps = self._cleaning[step.name.removesuffix(" (update)")]
-            clean = [Clean(steps, step.root, self._built.get(step.root, ()), self._wording)]
+            steps = self._cleaning.get(self._targets[step], [])
+            clean = [CleanAction(steps, step.root, self._built.get(step.root, ()), wording)]
         else:
-            chore, file_dep = Chore(step, files, self._pipeline), self._spellings(files)
+            task = StepTask(step, files, pipeline, self._groups)
             if isinstance(step, Open) and target:
-                clean = [Clean([self._claim_directory(step, target)], "", (), self._wording)]
-
-        after = [self._chores[name] for name in step.after]
-        chore.after = {
-            each.task.name if each.task else each.definition["name"]: each for each in after
-        }
-        chore.sources = [self._chores[name] for name in step.sources]
-        chore.definition = {
-            "name": self._name(step.name),
+                clean = [CleanAction([self._claim_directory(step, target)], "", (), wording)]
+        after = [self._tasks[name] for name in step.after]
+        task.after = {e.task.name if e.task else e.definition["name"]: e for e in after}
+        fields = task_fields(self._name(step.name), PipelineAction(step, wording), list(task.after))
+        hints = task.hints if isinstance(task, BuildTask) else ()
+        task.definition = fields | {
             "doc": step.case.summary if step.case else step.title,
-            "actions": None if step.kind is Kind.GATE else [Perform(step, self._wording)],
-            "file_dep": file_dep,
-            "targets": targets,
-            "task_dep": list(chore.after),
-            "uptodate": [chore],
+            "actions": None if step.kind is Kind.GATE else fields["actions"],
+            "file_dep": [*self._spellings(fields.get("file_dep", files)), *hints],
+            "targets": self._spellings(fields.get("targets", ())),
+            "uptodate": [task],
             "clean": clean,
             "io": {"capture": False},
         }
-        self._chores[step.name] = chore
-        return chore
+        self._tasks[step.name] = task
+        return task
 
     def _claim_directory(self, step: Open, target: Target) -> Step:
         """Keep two calls that test one target apart, and return the step that cleans up."""
         path, number = step.path, 1
         while step.path in self._pipeline.directories:
             step.path = f"{path}-{(number := number + 1)}"
+        self._pipeline.directories.add(step.path)
         return Remove(target, [step.path])
 
     def _spellings(self, paths: Iterable[str]) -> list[str]:
@@ -260,9 +253,9 @@ class _Plan:
     def _name(self, wanted: str) -> str:
         """Return a name that doit takes literally, and that is new in the task being made."""
         name = wanted = wanted.replace("=", "%3D").replace("*", "%2A")
-        chores, number = self._pipeline.chores, 1
+        tasks, number = self._pipeline.tasks, 1
         basenames = {self._basename} if self._basename else self._pipeline.basenames
-        while name in self._names or any(f"{basename}:{name}" in chores for basename in basenames):
+        while name in self._names or any(f"{basename}:{name}" in tasks for basename in basenames):
             name = f"{wanted} ({(number := number + 1)})"
         self._names.add(name)
         return name

@@ -1,0 +1,128 @@
+"""The questions that an evaluation may put to the machine.
+
+They all go through `System.ask`, so a subclass can record what a result rests on, and check later
+whether the answers are still the same.
+"""
+
+import os
+import stat
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from ..source.diagnostics import Warn
+from ..source.locations import Location, Source
+from ..source.reading import read_source
+from .stamps import Stamp, stamp_of
+
+
+class Entry(NamedTuple):
+    """A name in a directory. `kind` is as for `System.kind`."""
+
+    name: str
+    kind: str
+    is_link: bool
+
+
+class System:
+    def ask(self, question: str, *arguments: Any) -> Any:
+        return QUESTIONS[question](*arguments)
+
+    def mark_unrepeatable(self) -> None:
+        """Say that a result rests on what cannot be asked again: a program's output, or chance."""
+
+    def kind(self, path: str) -> str:
+        """Return `file`, `directory`, `special`, `dangling` for a link to nothing, or `missing`."""
+        kind: str = self.ask("kind", path)
+        return kind
+
+    def exists(self, path: str) -> bool:
+        return self.kind(path) not in ("missing", "dangling")
+
+    def is_present(self, path: str) -> bool:
+        """Whether the name is taken, even by a link to nothing."""
+        return self.kind(path) != "missing"
+
+    def is_file(self, path: str) -> bool:
+        return self.kind(path) == "file"
+
+    def is_directory(self, path: str) -> bool:
+        return self.kind(path) == "directory"
+
+    def stamp(self, path: str) -> Stamp | None:
+        stamp: Stamp | None = self.ask("stamp", path)
+        return stamp
+
+    def read(self, path: str, warn: Warn, at: Location | None = None) -> Source:
+        self.stamp(path)
+        return read_source(path, warn, at)
+
+    def real_path(self, path: str) -> str:
+        real: str = self.ask("real_path", path)
+        return real
+
+    def listing(self, directory: str, files: str = "*", hidden: bool = True) -> list[Entry]:
+        """Return by name the subdirectories, and the files that match a wildcard. Raises OSError.
+
+        A directory that is not there is empty. Without `hidden`, no name starts with a dot.
+        """
+        entries: list[Entry] = self.ask("listing", directory, files, hidden)
+        return entries
+
+    def getenv(self, name: str) -> str | None:
+        value: str | None = self.ask("variable", name)
+        return value
+
+    def programs(self, name: str) -> list[str]:
+        """Return every program of this name on PATH. The first is the one that would run."""
+        paths: list[str] = self.ask("programs", name)
+        return paths
+
+    def program(self, name: str) -> str | None:
+        return next(iter(self.programs(name)), None)
+
+
+def _kind(path: str) -> str:
+    try:
+        mode = os.stat(path).st_mode
+    except (OSError, ValueError):
+        return "dangling" if os.path.islink(path) else "missing"
+    return "file" if stat.S_ISREG(mode) else "directory" if stat.S_ISDIR(mode) else "special"
+
+
+def _listing(directory: str, files: str, hidden: bool) -> list[Entry]:
+    found = []
+    try:
+        entries = os.scandir(directory)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    with entries:
+        for entry in entries:
+            if not hidden and entry.name[0] == ".":
+                continue
+            if entry.is_dir(follow_symlinks=False):
+                found.append(Entry(entry.name, "directory", False))
+            elif entry.is_symlink() and os.path.isdir(entry.path):
+                found.append(Entry(entry.name, "directory", True))
+            elif files and fnmatchcase(entry.name, files):
+                kind = "file" if entry.is_file(follow_symlinks=False) else _kind(entry.path)
+                found.append(Entry(entry.name, kind, entry.is_symlink()))
+    return sorted(found)
+
+
+def _programs(name: str) -> list[str]:
+    paths = [name] if "/" in name else [os.path.join(entry, name) for entry in os.get_exec_path()]
+    return [path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)]
+
+
+QUESTIONS: dict[str, Callable[..., Any]] = {
+    "kind": _kind,
+    "stamp": stamp_of,
+    "real_path": os.path.realpath,
+    "listing": _listing,
+    "variable": lambda name: os.environ.get(name),
+    "programs": _programs,
+}
+
+#: The machine as it is, with nothing recorded.
+SYSTEM = System()

@@ -1,0 +1,51 @@
+"""The interface of operations, such as `update` and `test`."""
+
+from enum import Enum, auto
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from .targets import Target
+
+#: What is done when the command line or a recipe names no operation.
+DEFAULT = "update"
+
+SessionT = TypeVar("SessionT", contravariant=True)
+
+
+class Depth(Enum):
+    """How much has to be loaded for an operation."""
+
+    #: Only the `bootstrap.build` of each goal's project.
+    BOOTSTRAP = auto()
+    #: The buildfiles. One that `--buildfile` names need not declare the goal.
+    BUILDFILES = auto()
+    GOALS = auto()
+    #: Every directory and subproject below the goals too.
+    TREE = auto()
+
+
+class Operation(Generic[SessionT]):
+    """Loading goes by the attributes, and the session then calls `perform`."""
+
+    name = ""
+    depth = Depth.GOALS
+    is_supported = True
+    #: Whether it takes the place of `perform`, as in `configure(update(...))`.
+    is_meta = False
+    #: The words that may follow its targets, after a comma.
+    parameters: tuple[str, ...] = ()
+    #: Whether no other operation can be on the same command line.
+    stands_alone = False
+    #: Whether it only brings its goals up to date, and whether it runs their tests.
+    only_builds = False
+    runs_tests = False
+
+    def perform(self, session: SessionT, action: "Action") -> None:
+        raise NotImplementedError
+
+
+class Action(NamedTuple):
+    """An operation, with what the command line asks it of."""
+
+    operation: Operation[Any]
+    goals: tuple[Target, ...]
+    parameters: tuple[str, ...] = ()

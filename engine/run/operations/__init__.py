@@ -1,0 +1,1 @@
+"""The operations that a command line can ask for."""

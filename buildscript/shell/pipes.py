@@ -112,6 +112,7 @@ def _start(
     for stage, streams in zip(stages, connections, strict=True):
         command, alone = stage.command, len(stages) == 1
         arguments = shell.program(command.arguments)
+        shell.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
         if stage is stages[-1] and reader is not None:
             job.start_builtin(_copy, streams, alone)
         elif builtin := find_builtin(arguments[0]):
@@ -124,6 +125,15 @@ def _start(
             except UserError as error:
                 diagnostic = error.locate(command.at).diagnostic
                 raise Failed(Failure(diagnostic, spell([s.command for s in stages]))) from None
+
+
+def _files_read(stage: Stage) -> list[str]:
+    """Return the files that a command's redirects read, or compare its output with."""
+    files = [check.file for check in stage.checks if check.file]
+    stdin = stage.command.streams[0]
+    if stdin is not None and stdin.redirect.flow is Flow.FILE:
+        files.append(os.path.join(stage.directory, stdin.text))
+    return files
 
 
 def _copy(stdin: Iterator[bytes], write: Callable[[bytes], object], _: object) -> int:

@@ -131,6 +131,18 @@ class Shell(InnerContext):
         """Return the command to run in place of the one given."""
         return arguments
 
+    def note_command(
+        self,
+        arguments: list[str],
+        directory: str,
+        changes: Mapping[str, str | None],
+        files: list[str],
+    ) -> None:
+        """Learn of a command that is about to start, and of the files that its redirects read.
+
+        `arguments` are those that `program` returned, so a leading `^` is still there.
+        """
+
     def run_directive(self, directive: Directive) -> None:
         raise UserError(f"'{directive.name}' cannot be used here", directive.at)
 

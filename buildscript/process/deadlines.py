@@ -6,9 +6,29 @@ import time
 from _thread import get_ident
 from typing import NamedTuple
 
+#: The seconds for which the run has been suspended, in memory that its workers share.
+_suspended: "list[float] | memoryview[float]" = [0.0]
+
+
+def now() -> float:
+    """Return the time by the wall clock, which stands still while the run is suspended."""
+    return time.time() - _suspended[0]
+
+
+def share_clock() -> None:
+    """Let `add_suspension` reach the processes that are forked from now on."""
+    import mmap
+
+    global _suspended
+    _suspended = memoryview(mmap.mmap(-1, 8)).cast("d")
+
+
+def add_suspension(seconds: float) -> None:
+    _suspended[0] += seconds
+
 
 class Deadline(NamedTuple):
-    """A timeout that is running. `when` is wall-clock time, so that it holds in any process.
+    """A timeout that is running. `when` is as `now` has it, so that it holds in any process.
 
     `origin` names the limit for the report. If `success` is set, running out counts as passing.
     """
@@ -20,7 +40,7 @@ class Deadline(NamedTuple):
 
     @classmethod
     def after(cls, seconds: float, origin: str, success: bool = False) -> "Deadline":
-        return cls(time.time() + seconds, seconds, origin, success)
+        return cls(now() + seconds, seconds, origin, success)
 
 
 def earliest(*deadlines: Deadline | None) -> Deadline | None:
@@ -65,13 +85,13 @@ class Timer:
 
     def remaining(self) -> float | None:
         """Return the seconds left, or None if there is no deadline."""
-        return None if self.deadline is None else max(self.deadline.when - time.time(), 0.0)
+        return None if self.deadline is None else max(self.deadline.when - now(), 0.0)
 
     def check(self) -> None:
         """Raise Interrupted or Expired if it is time to stop."""
         if self.cancelled or (self.halt is not None and self.halt.requested):
             raise Interrupted
-        if self.deadline is not None and time.time() >= self.deadline.when:
+        if self.deadline is not None and now() >= self.deadline.when:
             raise Expired
 
     def sleep(self, seconds: float) -> None:
@@ -118,7 +138,7 @@ class Preemptible(Timer):
 
 
 def _preempt(*_: object) -> None:
-    # Work is stopped only once, so that nothing cuts short its tidying up.
+    # Work is stopped only once, so that its cleanup is not interrupted too.
     blocks = _preemptible.pop(get_ident(), [])
     for block in blocks:
         block.check()

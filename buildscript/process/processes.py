@@ -45,9 +45,19 @@ class Worker:
         self.claimed: set[int] = set()
         self.environments: dict[tuple[tuple[str, str | None], ...], Environment] = {}
         Worker.current = self
+        for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
+            if signal.getsignal(number) == signal.SIG_IGN:  # With SIGCHLD, statuses would be lost.
+                signal.signal(number, signal.SIG_DFL)
 
     def reap(self) -> bool:
-        """Bury the orphans that have exited, and return whether any child is left."""
+        """Reap the orphans that have exited, and return whether any descendant may be left."""
+        if not self.adopts:
+            for pid in self.claimed - self.running:
+                with contextlib.suppress(ChildProcessError):  # Most are not our children.
+                    if not os.waitpid(pid, os.WNOHANG)[0]:
+                        continue
+                self.claimed.discard(pid)
+            return True
         try:
             while exited := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT):
                 if exited.si_pid in self.running:
@@ -57,6 +67,15 @@ class Worker:
         except ChildProcessError:
             return False
         return True
+
+
+def _keep_exit_statuses() -> None:
+    """A host that ignores SIGCHLD has the system throw away the statuses of its children."""
+    if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:
+        try:
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        except ValueError:
+            raise UserError("cannot run programs from a thread while SIGCHLD is ignored") from None
 
 
 def worker_token(pid: int) -> str:
@@ -94,6 +113,7 @@ class Processes:
 
             self._before = set(psutil.pids())
         if worker is None:
+            _keep_exit_statuses()
             environment = Environment(changes, VARIABLE)
         elif (kept := worker.environments.get(key := tuple(changes.items()))) is None:
             if len(worker.environments) > 100:
@@ -102,7 +122,7 @@ class Processes:
         else:
             environment = kept
         path = find_program(arguments[0], directory, changes)
-        block = environment.block(f"{self._token}{len(self._groups)}-")
+        block = environment.block(f"{self._token}{len(self._groups)}-", directory)
         pid = spawn(path, arguments, directory, block, streams, new_session=worker is None)
         self._groups.append(pid)
         if worker:
@@ -271,7 +291,8 @@ def drain(descriptor: int, null: int) -> None:
     environment = Environment({}, VARIABLE)
     with contextlib.suppress(UserError):
         cat = find_program("cat", "/", {"PATH": os.defpath})
-        pid = spawn(cat, ["cat"], "/", environment.block(":drain"), (descriptor, null, null), True)
+        block = environment.block(":drain", "/")
+        pid = spawn(cat, ["cat"], "/", block, (descriptor, null, null), True)
         if Worker.current:
             Worker.current.claimed.add(pid)  # While it starts, it has no token to show.
 
@@ -280,7 +301,7 @@ def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None
     """Send SIGTERM to what `find` returns, and after a grace, SIGKILL until it returns nothing."""
     import psutil
 
-    # A process is kept in hand once seen: when its parent dies, nothing may tie it to us any more.
+    # Remember each process, since once its parent has died, `find` may no longer return it.
     seen: set[Process] = set()
     start = time.monotonic()
     while alive := {*find(), *filter(_is_alive, seen)}:

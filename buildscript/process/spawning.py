@@ -1,7 +1,8 @@
 """Starting a program, as cheaply as the system allows.
 
 `subprocess` spends about as long in Python as a small program takes to run, and `os.posix_spawn`
-cannot set the child's directory. So we call the C library's `posix_spawn` ourselves.
+cannot set the child's directory. So on Linux we call the C library's `posix_spawn` ourselves, if it
+has the extension for that. Elsewhere its constants and types differ, and `subprocess` does it.
 """
 
 import ctypes
@@ -11,6 +12,7 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from ..source.diagnostics import UserError
+from .host import CORRECTIONS
 
 #: Variables to set in a child's environment, or with None, to remove.
 Changes = Mapping[str, str | None]
@@ -18,16 +20,18 @@ Changes = Mapping[str, str | None]
 _libc = ctypes.CDLL(None, use_errno=True)
 
 _Opaque = ctypes.c_uint64 * 64  # Room for any of the C library's spawn structures.
-_SET_GROUP, _SET_SIGNAL_DEFAULTS, _SET_SIGNAL_MASK = 2, 4, 8
-_SET_SESSION = 0x80 if sys.platform == "linux" else 0x400
+_SET_GROUP, _SET_SIGNAL_DEFAULTS, _SET_SIGNAL_MASK, _SET_SESSION = 2, 4, 8, 0x80
+_HAS_SPAWN = sys.platform == "linux" and hasattr(_libc, "posix_spawn_file_actions_addchdir_np")
 
 
 def _attributes(isolation: int) -> "ctypes.Array[ctypes.c_uint64]":
-    attributes, none, ignored = _Opaque(), _Opaque(), _Opaque()
-    for number in (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        _libc.sigaddset(ignored, int(number))
+    """A program starts with no signal ignored or blocked, whatever we have inherited."""
+    attributes, none, every = _Opaque(), _Opaque(), _Opaque()
+    if not _HAS_SPAWN:
+        return attributes
+    _libc.sigfillset(every)
     _libc.posix_spawnattr_init(attributes)
-    _libc.posix_spawnattr_setsigdefault(attributes, ignored)
+    _libc.posix_spawnattr_setsigdefault(attributes, every)
     _libc.posix_spawnattr_setsigmask(attributes, none)
     _libc.posix_spawnattr_setflags(attributes, isolation | _SET_SIGNAL_DEFAULTS | _SET_SIGNAL_MASK)
     return attributes
@@ -37,19 +41,26 @@ _NEW_GROUP, _NEW_SESSION = _attributes(_SET_GROUP), _attributes(_SET_SESSION)
 
 
 class Environment:
-    """Our environment with some changes, in the form that the C library takes."""
+    """Our caller's environment with some changes, in the form that the C library takes."""
 
     def __init__(self, changes: Changes, variable: str) -> None:
         """Each child can have its own value of `variable`, which adds to ours."""
-        merged = {**os.environ, **changes}
+        merged = {**os.environ, **CORRECTIONS, **changes}
         self._prefix = os.fsencode(f"{variable}={merged.pop(variable, None) or ''}")
+        #: Unless the changes say otherwise, PWD is where the child starts.
+        self._sets_pwd = "PWD" not in changes
+        if self._sets_pwd:
+            merged.pop("PWD", None)
         entries = [os.fsencode(f"{k}={v}") for k, v in merged.items() if v is not None]
-        self._entries = (ctypes.c_char_p * (len(entries) + 2))(None, *entries)
+        own = [None] * (1 + self._sets_pwd)
+        self._entries = (ctypes.c_char_p * (len(own) + len(entries) + 1))(*own, *entries)
 
-    def block(self, suffix: str) -> "ctypes.Array[ctypes.c_char_p]":
+    def block(self, suffix: str, directory: str) -> "ctypes.Array[ctypes.c_char_p]":
         """Return the array for one child, which is valid for as long as this object is."""
         block = type(self._entries).from_buffer_copy(self._entries)
         block[0] = self._prefix + suffix.encode()
+        if self._sets_pwd:
+            block[1] = b"PWD=" + os.fsencode(directory.rstrip("/") or "/")
         return block
 
 
@@ -77,6 +88,22 @@ def spawn(
     encoded = [os.fsencode(argument) for argument in arguments]
     if any(b"\0" in argument for argument in encoded):
         raise UserError(f"cannot run {arguments[0]}: an argument holds a NUL character")
+    start = _posix_spawn if _HAS_SPAWN else _popen
+    try:
+        return start(path, encoded, directory, environment, streams, new_session)
+    except OSError as error:
+        message = f"cannot run {arguments[0]}: {error.strerror}"
+        raise UserError(message, None, _why(path, error.errno or 0)) from None
+
+
+def _posix_spawn(
+    path: str,
+    encoded: list[bytes],
+    directory: str,
+    environment: "ctypes.Array[ctypes.c_char_p]",
+    streams: Sequence[int],
+    new_session: bool,
+) -> int:
     actions, pid = _Opaque(), ctypes.c_int()
     _libc.posix_spawn_file_actions_init(actions)
     try:
@@ -94,8 +121,35 @@ def spawn(
     finally:
         _libc.posix_spawn_file_actions_destroy(actions)
     if error:
-        raise UserError(f"cannot run {arguments[0]}: {os.strerror(error)}", None, _why(path, error))
+        raise OSError(error, os.strerror(error))
     return pid.value
+
+
+def _popen(
+    path: str,
+    encoded: list[bytes],
+    directory: str,
+    environment: "ctypes.Array[ctypes.c_char_p]",
+    streams: Sequence[int],
+    new_session: bool,
+) -> int:
+    import subprocess
+
+    stdin, stdout, stderr = streams
+    process = subprocess.Popen(
+        encoded,
+        executable=path,
+        stdin=stdin,
+        stdout=stdout,
+        stderr=stderr,
+        close_fds=False,
+        cwd=directory,
+        env=dict(entry.split(b"=", 1) for entry in environment if entry),
+        start_new_session=new_session,
+        process_group=None if new_session else 0,
+    )
+    process.returncode = 0  # We wait for it by its pid, so the object must not.
+    return process.pid
 
 
 def _why(path: str, error: int) -> list[str]:
@@ -113,7 +167,7 @@ def _why(path: str, error: int) -> list[str]:
 
 def become_subreaper() -> bool:
     """Have orphaned descendants become our children, and SIGTERM sent if our parent dies."""
-    if sys.platform != "linux":
+    if sys.platform != "linux" or not hasattr(os, "waitid"):
         return False
     set_parent_death_signal, set_child_subreaper = 1, 36
     _libc.prctl(set_parent_death_signal, int(signal.SIGTERM), 0, 0, 0)

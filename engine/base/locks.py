@@ -39,5 +39,8 @@ class Locks:
 
     def release(self) -> None:
         while self._descriptors:
-            os.close(self._descriptors.pop())
+            descriptor = self._descriptors.pop()
+            with contextlib.suppress(OSError):  # A process that our host has forked has a copy.
+                fcntl.flock(descriptor, fcntl.LOCK_UN)
+            os.close(descriptor)
             self._held = self._held[:-1]

@@ -6,13 +6,12 @@ A step is plain data in and plain data out. It never prints, changes directory o
 
 import contextlib
 import os
-import time
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.files.system import System
-from buildscript.process.deadlines import Halt, Interrupted
+from buildscript.process.deadlines import Halt, Interrupted, now
 from buildscript.shell.failures import Correction, Failed, Failure
 from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.source.locations import Location
@@ -157,14 +156,14 @@ class Step:
         """Remove what it may have left half made."""
 
     def run(self, given: Given) -> Result:
-        start = time.perf_counter()
+        start = now()
         try:
             result = self.perform(given)
         except Interrupted:
             result = Result(Outcome.INTERRUPTED)
         except STEP_ERRORS as error:
             result = failed(failure_of(error, self.at))
-        return result._replace(seconds=time.perf_counter() - start)
+        return result._replace(seconds=max(now() - start, 1e-6))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"

@@ -4,8 +4,9 @@ A group is set up before the first of its tests, and from then on its teardown i
 in the group does not pass, the teardown only ends the group's processes.
 """
 
-import time
 from collections.abc import Callable, Iterable, Iterator
+
+from buildscript.process.deadlines import now
 
 from ..model.steps import Given, Kind, Result, Step
 
@@ -33,7 +34,7 @@ class Groups:
     def given(self, step: Step) -> Given:
         """The tests of a group get the same object, so that it is sent to a worker only once."""
         if self._latest is None or self._latest[0] != step.sources:
-            self._since = self._since or time.time()
+            self._since = self._since or now()
             results = map(self._results.get, step.sources)
             states = tuple(result and result.test.state for result in results)
             given = Given(states, verbosity=self._verbosity, testing_since=self._since)

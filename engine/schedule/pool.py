@@ -113,7 +113,7 @@ class Pool(Executor):
         for worker in self._workers.values():
             worker.close()
         for worker in self._workers.values():
-            os.waitpid(worker.pid, 0)
+            worker.wait()
 
     def _share_out(self) -> None:
         """See that no worker is idle while steps wait behind another's, which may be a long one."""
@@ -154,7 +154,7 @@ class Pool(Executor):
         del self._workers[worker.results]
         self._idle = [idle for idle in self._idle if idle is not worker]
         worker.close()
-        status = os.waitstatus_to_exitcode(os.waitpid(worker.pid, 0)[1])
+        status = worker.wait()
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
         for step in worker.steps:
             step.abandon()
@@ -165,7 +165,7 @@ class Pool(Executor):
         return [(s, failed(Failure(UserError(message, s.at).diagnostic))) for s in worker.steps]
 
     def _fork(self) -> WorkerProcess:
-        worker = WorkerProcess(self._steps, self._environment, self._workers.values())
+        worker = WorkerProcess(self._steps, self._environment)
         self._workers[worker.results] = worker
         self._poller.register(worker.results, select.POLLIN)
         return worker

@@ -1,8 +1,8 @@
 """The doit reporter of `b`, which turns what happens to tasks into events."""
 
-import time
-
 from doit.task import Task
+
+from buildscript.process.deadlines import now
 
 from ..model.events import Finished, Listener, Slow, Started
 from ..model.steps import Kind, Outcome, Result, Step
@@ -22,13 +22,13 @@ class EventReporter:
         self._started: dict[Step, float] = {}
 
     def name_slow_tests(self) -> None:
-        now = time.monotonic()
+        time = now()
         while self._started:
             step, started = next(iter(self._started.items()))
-            if now - started < SLOW:
+            if time - started < SLOW:
                 return
             del self._started[step]
-            self._emit(Slow(step, now - started))
+            self._emit(Slow(step, time - started))
 
     # What doit's runner calls.
 
@@ -38,7 +38,7 @@ class EventReporter:
     def execute_task(self, task: Task) -> None:
         if (step := step_of(task)).kind is not Kind.GATE:
             if step.kind is not Kind.BUILD:
-                self._started[step] = time.monotonic()
+                self._started[step] = now()
             self._emit(Started(step))
 
     def skip_uptodate(self, task: Task) -> None:

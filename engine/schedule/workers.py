@@ -13,7 +13,7 @@ import pickle
 import select
 import signal
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NoReturn
 
 from buildscript.process import processes
@@ -57,9 +57,7 @@ def _send(descriptor: int, message: object) -> None:
 class WorkerProcess:
     """The scheduler's end of a worker."""
 
-    def __init__(
-        self, steps: Sequence[Step], environment: dict[str, str], others: Iterable["WorkerProcess"]
-    ) -> None:
+    def __init__(self, steps: Sequence[Step], environment: dict[str, str]) -> None:
         (jobs, self._jobs), (self.results, results) = os.pipe(), os.pipe()
         self._unread_tickets, self._tickets = os.pipe()
         os.set_blocking(self._unread_tickets, False)
@@ -71,11 +69,7 @@ class WorkerProcess:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:
             if (pid := os.fork()) == 0:
-                tickets = os.dup(self._unread_tickets)
-                for worker in (*others, self):
-                    worker.close()
-                os.environ.update(environment)
-                _serve(steps, jobs, tickets, results)
+                _serve(steps, environment, jobs, self._unread_tickets, results)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         os.close(jobs)
@@ -107,7 +101,15 @@ class WorkerProcess:
             return None
         return [(self.steps.popleft(), _unpacked(message)) for message in messages]
 
+    def wait(self) -> int:
+        """Return the exit status, which is negative for a signal."""
+        try:
+            return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        except ChildProcessError:  # Our host ignores SIGCHLD, or has waited for it.
+            return 0
+
     def close(self) -> None:
+        _send(self._jobs, None)  # A process that our host has forked may hold the pipe open.
         for descriptor in (self._jobs, self._tickets, self._unread_tickets, self.results):
             os.close(descriptor)
 
@@ -122,11 +124,28 @@ def _unpacked(message: object) -> Result:
     return message if isinstance(message, Result) else Result(seconds=message)
 
 
-def _serve(steps: Sequence[Step], jobs: int, tickets: int, results: int) -> NoReturn:
-    """Be a worker until the scheduler closes the pipes, or dies."""
+def _drop_descriptors(kept: Container[int]) -> None:
+    """Let go of the pipes and locks of other workers, other runs and the host.
+
+    Their numbers stay taken, since the objects that we have inherited may yet close them.
+    """
+    null = os.open(os.devnull, os.O_RDWR)
+    for descriptor in map(int, os.listdir("/dev/fd")):
+        with contextlib.suppress(OSError):
+            if descriptor > 2 and descriptor not in kept and not os.get_inheritable(descriptor):
+                os.dup2(null, descriptor, inheritable=False)
+
+
+def _serve(
+    steps: Sequence[Step], environment: dict[str, str], jobs: int, tickets: int, results: int
+) -> NoReturn:
+    """Be a worker until the scheduler says to end, or dies."""
     try:
-        worker, halt = processes.Worker(), Halt()
         signal.set_wakeup_fd(-1)
+        _drop_descriptors(kept=(jobs, tickets, results))
+        os.environ.update(environment)
+        worker, halt = processes.Worker(), Halt()
+        signal.signal(signal.SIGTSTP, signal.SIG_DFL)
         halt.heed_signals()
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         # A collection would write to every inherited object, and so make a copy of its page.
@@ -154,7 +173,7 @@ def _assignments(
         # A teardown in another worker may be waiting for a server, which is our child, to be gone.
         ready = dict(poller.poll(50 if worker.claimed and worker.reap() else None))
         if jobs.descriptor in ready:
-            if (messages := jobs.receive()) is None:
+            if (messages := jobs.receive()) is None or None in messages:
                 return
             for index, new in messages:
                 given = given if new is None else new._replace(halt=halt)

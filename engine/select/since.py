@@ -7,7 +7,7 @@ from functools import cache
 from buildscript.files.stamps import stamp_of
 from buildscript.source.diagnostics import UserError
 from buildscript.source.reading import read_source
-from testscript.directories import MARKER
+from testscript.directories import MARKER, is_marked
 
 from ..base.builds import builds_in
 from ..model.cases import Found, Suite
@@ -164,9 +164,8 @@ class _Changes:
             if target.rule and (step := target.rule.step(target)):
                 made.update(step.outputs, step.byproducts)
         made = {self.real(path) for path in made}
-        # People put the marker in directories of their own too, to hide them from wildcards.
         marked = (os.path.dirname(path) for path in untracked if path.endswith(f"/{MARKER}"))
-        made.update(path for path in marked if os.path.basename(path).startswith("test"))
+        made.update(filter(is_marked, marked))
         yield from (path for path in untracked if made.isdisjoint(_outwards(path)))
 
 

@@ -36,8 +36,16 @@ def _dispatch(arguments: list[str]) -> int:
         sys.stdout.write(version_text() if arguments == ["--version"] else help_text())
         return 0
 
+    import signal
+
+    from buildscript.process.host import restore_environment
+
     from .commands import run
 
+    restore_environment()
+    # Whatever our parent did with signals, we need Ctrl-C and the statuses of our children.
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
     return run(arguments)
 
 

@@ -2,6 +2,8 @@
 
 import signal
 
+from buildscript.process.suspension import heed_suspension
+
 from ...report.reporters import Reporters
 from . import idle
 from .arguments import Request
@@ -19,6 +21,7 @@ def perform(request: Request) -> int:
             session.interrupt(number)
 
     reporters = Reporters(request.options, request.settings, lambda: interrupt(signal.SIGPIPE))
+    heed_suspension()
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.

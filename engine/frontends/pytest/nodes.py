@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pytest
 
 from buildscript.files.system import SYSTEM
-from testscript.directories import MARKER
+from testscript.directories import is_marked
 
 from ...load.directories import buildfile_naming
 from ...load.layout import source_naming
@@ -168,7 +168,7 @@ class Collection:
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         """Stay out of the directories that failed tests have left."""
-        return os.path.isfile(collection_path / MARKER) or None
+        return is_marked(str(collection_path)) or None
 
     def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> "File | None":
         name = file_path.name

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import watchfiles
 
 from buildscript.files.stamps import Stamp, stamp_of
-from testscript.directories import MARKER
+from testscript.directories import is_marked
 
 #: Milliseconds without an event that end a batch of them, and the most that a batch may take.
 _QUIET, _LONGEST = 10, 500
@@ -182,9 +182,7 @@ def _is_of_interest(path: str) -> bool:
         return False
     if not os.path.isdir(path):
         return True
-    # People put the marker in directories of their own too, to hide them from wildcards.
-    markers = (*_FOREIGN_MARKERS, MARKER) if name.startswith("test") else _FOREIGN_MARKERS
-    return not any(os.path.exists(f"{path}/{marker}") for marker in markers)
+    return not (is_marked(path) or any(os.path.exists(f"{path}/{m}") for m in _FOREIGN_MARKERS))
 
 
 def _nearest_directory(path: str) -> str:

@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from buildscript.files.stamps import Stamp, stamp_of
+from buildscript.process.suspension import heed_suspension
 from buildscript.source.diagnostics import Diagnostic, UserError
 
 from ...base.options import Options, UsageError
@@ -47,6 +48,7 @@ def watch(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, watcher.interrupt)
+    heed_suspension()
     with contextlib.closing(watcher.monitor):
         return watcher.run()
 

@@ -10,7 +10,7 @@ from buildscript.source.diagnostics import suggestion
 from ...base.cpus import usable_cpus
 from ...base.options import Criteria, Options, UsageError
 from ...report.settings import Settings
-from .usage import LISTED, UNLISTED, Option
+from .usage import LISTED, UNLISTED, UNSUPPORTED, Option
 
 QUERIES = ("list", "query", "why", "graph")
 SUBCOMMANDS = (*QUERIES, "init", "completions")
@@ -22,6 +22,7 @@ _MOST = 1_000_000
 #: Flags that are short for another option with a value, so that the last one given wins.
 _SHORTHANDS = {
     "--quiet": ("--verbose", "0"),
+    "--silent": ("--verbose", "0"),
     "-v": ("--verbose", "2"),
     "-V": ("--verbose", "3"),
     "--fail-fast": ("--max-fail", "1"),
@@ -33,7 +34,7 @@ _SHORTHANDS = {
 
 
 class Request(NamedTuple):
-    """`command` is a subcommand, `help`, `version`, or None to perform the buildspec."""
+    """`command` is a subcommand, `help`, `version`, `stop-server`, or None for the buildspec."""
 
     command: str | None
     options: Options
@@ -50,6 +51,8 @@ class _CommandLine:
         self.buildspec: list[str] = []
         self.variables: list[str] = []
         self.substrings: list[str] = []
+        self._directory = directory
+        self._open_files: list[str] = []
         words = iter(arguments)
         for word in words:
             if word == "--":
@@ -83,7 +86,30 @@ class _CommandLine:
         elif value is not None:
             raise UsageError(f"{spelling} takes no value")
         name, value = _SHORTHANDS.get(option.name, (option.name, value or ""))
+        if name == "--options-file":
+            self._add_file(value)
         self.values.setdefault(name, []).append(value)
+
+    def _add_file(self, name: str) -> None:
+        """Take the options in a file: one on each line, with any value after a space or `=`."""
+        path = os.path.realpath(os.path.join(self._directory, name))
+        if path in self._open_files:
+            raise UsageError(f"the options file {name} includes itself")
+        try:
+            with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
+                lines = [line.strip() for line in file]
+        except OSError as error:
+            raise UsageError(f"cannot read the options file {name}: {error.strerror}") from None
+        self._open_files.append(path)
+        for number, line in enumerate(lines, 1):
+            if line and not line.startswith("#"):
+                spelling, *values = re.split(r"\s*=\s*|\s+", line, maxsplit=1)
+                value = re.sub(r"""^(['"])(.*)\1$""", r"\2", values[0]) if values else None
+                try:
+                    self._add(spelling, value, iter(()))
+                except UsageError as error:
+                    raise error.note(f"on line {number} of {name}") from None
+        self._open_files.pop()
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -110,14 +136,21 @@ def parse_arguments(arguments: Sequence[str], directory: str) -> Request:
     command = None
     if "--help" in line or "--version" in line:
         command = "help" if "--help" in line else "version"
+    elif "--stop-server" in line:
+        command = "stop-server"
     elif line.buildspec and line.buildspec[0] in SUBCOMMANDS:
         command = line.buildspec.pop(0)
 
     if "--format" in line and command is None:
         raise UsageError(f"--format is for these commands: {', '.join(QUERIES)}")
-    for name in ("--junit", "--json", "--watch"):
+    for name in ("--junit", "--json", "--watch", "--debug"):
         if name in line and command in SUBCOMMANDS:
             raise UsageError(f"{name} does not go with b {command}")
+    for name in ("--watch", "--scheduler"):
+        if name in line and "--debug" in line:
+            raise UsageError(f"--debug does not go with {name}")
+    if line.last("--jobserver") == "fifo":
+        raise UsageError("build2's option --jobserver fifo is not supported")
 
     settings = Settings(
         color={"always": True, "never": False}.get(line.last("--color") or ""),
@@ -134,6 +167,8 @@ def parse_arguments(arguments: Sequence[str], directory: str) -> Request:
 def _options(line: _CommandLine, directory: str) -> Options:
     serial = "--serial-stop" in line
     jobs = line.number("--jobs", 0, -_MOST)
+    jobs = jobs if jobs > 0 else max(1, usable_cpus() + jobs)
+    jobs = min(jobs, line.number("--max-jobs", 0, 0) or jobs)
     return Options(
         directory,
         buildspec=tuple(line.buildspec),
@@ -148,7 +183,7 @@ def _options(line: _CommandLine, directory: str) -> Options:
             partition=line.last("--partition"),
             allow_empty=line.last("--no-tests") == "pass",
         ),
-        jobs=1 if serial else jobs if jobs > 0 else max(1, usable_cpus() + jobs),
+        jobs=1 if serial or "--debug" in line else jobs,
         dry_run="--dry-run" in line,
         explain="--explain" in line,
         verbosity=line.number("--verbose", 1, 0, 6),
@@ -160,6 +195,7 @@ def _options(line: _CommandLine, directory: str) -> Options:
         test_arguments=line.every("--test-arg"),
         cached="--cached" in line,
         accept="--accept" in line,
+        debug="--debug" in line,
         scheduler=line.last("--scheduler"),
     )
 
@@ -182,6 +218,8 @@ def _checked(option: Option, spelling: str, value: str | None) -> str:
 
 
 def _unknown(spelling: str) -> UsageError:
+    if nearest := UNSUPPORTED.get(spelling):
+        return UsageError(f"build2's option {spelling} is not supported", None, [nearest])
     # The dashes that all options share would make any word look near to one.
     names = {name[2:]: name for name in _OPTIONS if name.startswith("--")}
     word = spelling.lstrip("-")

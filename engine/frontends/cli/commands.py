@@ -23,6 +23,8 @@ def run(arguments: Sequence[str]) -> int:
         directory = _working_directory()
         request = parse_arguments(arguments, directory)
         settings = request.settings._replace(program=_program())
+        if request.options.debug and request.command is None:
+            _require_terminal()
         if "-" in (settings.json, settings.junit):
             _reserve_stdout()
         return _carry_out(request._replace(settings=settings))
@@ -56,9 +58,14 @@ def _carry_out(request: Request) -> int:
             from .completions import completion_script
 
             sys.stdout.write(completion_script(options.buildspec))
-        case _:
+        case "help" | "version":
             sys.stdout.write(help_text() if command == "help" else version_text())
     return 0
+
+
+def _require_terminal() -> None:
+    if not (os.isatty(0) and os.isatty(2)):
+        raise UsageError("--debug needs a terminal, to open a shell on")
 
 
 def _reserve_stdout() -> None:

@@ -23,6 +23,11 @@ COMMANDS = {
     "test": "Build, then run the tests",
     "update": "Build; this is what plain b does",
     "clean": "Remove what was built",
+    "install": "Build, then copy into config.install.root",
+    "uninstall": "Remove what was installed",
+    "dist": "Make a source distribution",
+    "info": "Print a project's name, version and directories",
+    "create": "Make a configuration for other projects to be built in",
     "init": "Write a first test for a program",
     "list": "Print the names of the selected tests",
     "query": "Print the targets that a filter selects",
@@ -53,9 +58,11 @@ SECTIONS = {
         Option("--test-arg", "ARG", "Add an argument to the program of every test"),
         Option("--cached", "", "Skip tests that passed and have not changed"),
         Option("--accept", "", "Rewrite expected output to what was printed"),
+        Option("--debug", "", "Open a shell in the first test that fails"),
         Option("--watch", "", "Run again whenever a file changes"),
         Option("--scheduler", "ADDRESS", "Run the tests on a Dask cluster"),
         Option("--buildfile", "FILE", "Read this in place of buildfile; - is stdin"),
+        Option("--stop-server", "", "End the process that is kept to start b sooner"),
     ),
     "Output": (
         Option("-q --quiet", "", "Show only failures and diagnostics"),
@@ -82,7 +89,34 @@ UNLISTED = (
     Option("--no-diag-buffer", "", "No effect: the output of a step is always shown whole"),
     Option("--diag-color", "", "The same as --color always"),
     Option("--no-diag-color", "", "The same as --color never"),
+    Option("--silent", "", "The same as --quiet"),
+    Option("-J --max-jobs", "N", "Run no more than N steps at once, whatever --jobs says"),
+    Option("--options-file", "FILE", "Read more options from FILE, one on each line"),
+    Option("-Q --queue-depth", "N", "No effect: every step that is ready is queued"),
+    Option("--max-stack", "N", "No effect: steps run in processes"),
+    Option("--file-cache", "noop|sync-lz4", "No effect: intermediate files are not compressed"),
+    Option("--no-mtime-check", "", "No effect: there are no such checks"),
+    Option("--no-external-modules", "", "No effect: every module is built in"),
+    Option("--pager", "PROGRAM", "No effect: the help is not paged"),
+    Option("--pager-option", "ARG", "No effect: the help is not paged"),
+    Option("--jobserver", "fifo|none", "Only none is supported"),
 )
+
+#: The other options of build2, each with what comes nearest.
+UNSUPPORTED = {
+    "--stat": "--json writes the time that each step took",
+    "--match-only": "-n shows what would run",
+    "--load-only": "b check reads every buildfile and script",
+    "--structured-result": "--json - writes each result as a line of JSON",
+    "--mtime-check": "--explain says why each build step runs",
+    **dict.fromkeys(
+        ("--dump", "--dump-format", "--dump-scope", "--dump-target"),
+        "the dump directive prints a scope or a target, and b graph prints the graph",
+    ),
+    **dict.fromkeys(("--trace-match", "--trace-execute"), "--explain says why each step runs"),
+    **dict.fromkeys(("--config-guess", "--config-sub"), "build.host has the machine's triplet"),
+    "--default-options": "defaults go in bdoit.toml",
+}
 
 LISTED = tuple(option for options in SECTIONS.values() for option in options)
 
@@ -99,6 +133,11 @@ Usage: b [OPTION...] [NAME=VALUE...] [COMMAND] [TARGET...] [-- TEXT...]
   b test -E 'rdeps(libcore)'     Only those that depend on libcore
   b config.cxx=clang++           Build with a variable overridden
   b clean                        Remove what was built
+  b install config.install.root=/opt/hello
+                                 Install it; b uninstall takes it away again
+  b dist config.dist.root=/tmp   Make a source distribution
+  b info                         Print the project's name, version and directories
+  b create: out/,cc              Make a configuration to build projects in
   b list                         Print the names of the selected tests
   b query 'deps(exe{app})'       Print the targets that a filter selects
   b why 'exe{app}' 'hxx{util}'   Print how one target comes to need another

@@ -34,6 +34,9 @@ def parse(line, directory="/nowhere"):
         ("--leaks fail --cached --accept", {"fail_leaks": True, "cached": True, "accept": True}),
         ("--explain --scheduler tcp://a:1", {"explain": True, "scheduler": "tcp://a:1"}),
         ("--no-default-options --no-diag-buffer", {}),
+        ("--debug -j 4", {"debug": True, "jobs": 1}),
+        ("--silent -j 8 -J 3", {"verbosity": 0, "jobs": 3}),
+        ("-Q 2 --file-cache noop --jobserver none --max-jobs 0 --no-mtime-check", {}),
     ],
 )
 def test_options(line, fields):
@@ -60,6 +63,15 @@ def test_overrides_are_told_from_targets(tmp_path):
     buildspec = ("test:", "a=b/", "a=b/exe{x}", "exe{x=y}", "clean(c=d/)")
     options = parse(" ".join(buildspec[:2] + variables + buildspec[2:]), tmp_path).options
     assert (options.variables, options.buildspec) == (variables, buildspec)
+
+
+def test_an_options_file_stands_where_it_is_named(tmp_path):
+    (tmp_path / "o").write_text("# Mine.\n\n-j 3\r\n--retries=2\n--test-arg ' a=b '\n--cached\n")
+    options = parse("-j 5 --options-file o --retries 1", tmp_path).options
+    assert (options.jobs, options.retries, options.test_arguments) == (3, 1, (" a=b ",))
+    (tmp_path / "o").write_text("--options-file o\n")
+    with pytest.raises(UsageError, match="includes itself"):
+        parse("--options-file o", tmp_path)
 
 
 def test_a_subcommand_is_the_first_word():
@@ -92,6 +104,9 @@ def test_a_subcommand_is_the_first_word():
         ("--accept=yes", "--accept takes no value"),
         ("test --format dot", "--format is for these commands: list, query, why, graph"),
         ("list --junit a", "--junit does not go with b list"),
+        ("test --debug --watch", "--debug does not go with --watch"),
+        ("--match-only", "build2's option --match-only is not supported; -n shows what would run"),
+        ("--options-file x", "cannot read the options file x: No such file or directory"),
     ],
 )
 def test_bad_usage(line, message):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import Assignment, Line
@@ -11,6 +11,7 @@ from buildscript.source.locations import Location, Source
 from buildscript.values.context import Context
 
 from .directives import Directives
+from .habits import habit_warnings
 from .structure import Structure
 from .tree import Dialect, Script
 
@@ -38,6 +39,12 @@ def load_script(source: Source, dialect: Dialect | None, context: Context, warn:
     try:
         return _load(source, dialect, context, warn)
     except UserError as error:
+        from .syntax_hints import joins_commands, syntax_hints
+
+        for hint in syntax_hints(error.at) if error.at else ():
+            error.note(hint)
+        if error.at and joins_commands(error.at):
+            raise
         for other in Dialect:
             if other is not dialect and _accepts(source, other, context):
                 how = (
@@ -71,9 +78,23 @@ def _load(
 
     directives = Directives(source, dialect, context, warn)
     end = Location(source, len(source.text))
-    structure = Structure(directives.expand(lines), end, dialect, directives.inclusions)
-    group = structure.outermost(script_id(source.path))
+    read: list[Line] = []
+    structure = Structure(
+        _noting(directives.expand(lines), read), end, dialect, directives.inclusions
+    )
+    try:
+        group = structure.outermost(script_id(source.path))
+    finally:
+        # A habit is often what led to an error.
+        for warning in habit_warnings(read, list(directives.inclusions), dialect.flavor, context):
+            warn(warning)
     return Script(group, dialect, tuple(directives.inclusions))
+
+
+def _noting(lines: Iterable[Line], read: list[Line]) -> Iterator[Line]:
+    for line in lines:
+        read.append(line)
+        yield line
 
 
 def _own_dialect(lines: Sequence[Line]) -> Dialect | None:

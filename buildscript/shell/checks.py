@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 from ..process.deadlines import Preemptible, Timer
 from ..process.spools import CHUNK, LIMIT, SHOWN, Excerpt, Spool
 from ..source.diagnostics import UserError
-from ..source.reading import SIZE_LIMIT
 from .commands import Stream
-from .failures import Mismatch
+from .failures import KEPT, Mismatch
 from .tree import Flow
 
 if TYPE_CHECKING:
@@ -35,12 +34,11 @@ class Check:
 
     __slots__ = ("expected", "file", "number", "regex", "spool", "stream")
 
-    def __init__(self, number: int, stream: Stream | None, directory: str, whole: bool) -> None:
-        """If `whole`, the output is kept even far past where it went wrong."""
+    def __init__(self, number: int, stream: Stream | None, directory: str) -> None:
         self.number, self.stream = number, stream
         self.expected, self.file = b"", None
         self.regex: LineRegex | None = None
-        limit = SHOWN
+        limit = KEPT
         if stream is None:
             pass
         elif stream.redirect.flow is Flow.FILE:
@@ -50,7 +48,7 @@ class Check:
             self.expected = stream.text.encode(errors="surrogateescape")
         else:
             self.expected = literal_text(stream)
-            limit = SIZE_LIMIT if whole else len(self.expected) + SHOWN
+            limit = len(self.expected) + KEPT
         self.spool = Spool(limit)
 
     def mismatch(self, timer: Timer) -> Mismatch | None:

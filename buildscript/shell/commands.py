@@ -14,6 +14,8 @@ from .flavors import Flavor
 from .relexing import Argument, needs_relexing, relex
 from .tree import CommandLine, Document, Flow, Operator, Redirect
 
+NO_PROGRAM = "no program under test is set: name it with test = PROGRAM, at the top of the script"
+
 
 class Stream(NamedTuple):
     """A redirect with what its operand or document came to. `operand` is as it was written."""
@@ -157,7 +159,7 @@ class _Assembly:
         if isinstance(item, Operator) and item.text in ("|", "&&", "||"):
             self.finish_command(item.at)
             if item.text == "|" and self.command.streams[1]:
-                raise UserError("stdout is both redirected and piped", item.at)
+                raise UserError("stdout goes to the pipe, so it cannot have a redirect", item.at)
             if item.text != "|":
                 self.pipes.append(Pipe(item.text, []))
             self.command = Command(item.at._replace(offset=_next_word(item)))
@@ -169,7 +171,9 @@ class _Assembly:
 
     def redirect(self, stream: Stream) -> None:
         if stream.redirect.stream == 0 and len(self.pipes[-1].commands) > 1:
-            raise UserError("stdin is both piped and redirected", stream.redirect.at)
+            raise UserError(
+                "stdin comes from the pipe, so it cannot have a redirect", stream.redirect.at
+            )
         self.command.streams[stream.redirect.stream] = stream
 
     def document(self, document: Document) -> str:
@@ -199,12 +203,17 @@ class _Assembly:
         self.check_complete(at)
         command = self.command
         if not command.arguments:
-            raise UserError(
-                "expected a program to run, but the command comes to nothing", command.at
-            )
+            message = "expected a program to run, but the command comes to nothing"
+            notes = [NO_PROGRAM] if names_tested_program(command.at) else []
+            raise UserError(message, command.at, notes)
         _, stdout, stderr = command.streams
         if stdout and stderr and stdout.redirect.flow is stderr.redirect.flow is Flow.MERGE:
             raise UserError("stdout and stderr are merged into each other", stderr.redirect.at)
+
+
+def names_tested_program(at: Location) -> bool:
+    """Whether the command that starts `at` runs `$*` or `$0`."""
+    return re.match(r"(?:env\s.*?--\s+)?\$[*0]", at.text[at.column - 1 :]) is not None
 
 
 def _check_operand(redirect: Redirect, operand: str, at: Location) -> None:

@@ -49,12 +49,7 @@ def read_document(
     else:
         found = None
     if (found := found or _find_marker(text, marker.name, at.offset, limit)) is None:
-        error = UserError(f"missing the end marker {marker.name}", Location(at.source, limit))
-        error.note("of this here-document", redirect)
-        padded = re.compile(rf"^[ \t]*{re.escape(marker.name)}([^\S\n]+)$", re.MULTILINE)
-        if near := padded.search(text, at.offset, limit):
-            error.note("remove the white space after this one", Location(at.source, near.start(1)))
-        raise error
+        raise _unended(marker, at, limit, redirect)
     end, marker_start = found
 
     expands = marker.quote == '"' or (draft and not marker.quote)
@@ -70,6 +65,21 @@ def read_document(
         body = stripped
     document = Document(marker, (Text(body, "'", at),), expands, indent, at, end)
     return document, marker_start + len(marker.name) + 1
+
+
+def _unended(marker: Marker, at: Location, limit: int, redirect: Location) -> UserError:
+    source, name = at.source, marker.name
+    padded = re.compile(rf"^[ \t]*{re.escape(name)}([^\S\n]+)$", re.MULTILINE)
+    if near := padded.search(source.text, at.offset, limit):
+        message = f"the end marker {name} has trailing white space"
+        error = UserError(message, Location(source, near.start(1)))
+        return error.note("remove that for it to end this here-document", redirect)
+    error = UserError(f"missing the end marker {name}", Location(source, limit))
+    error.note("of this here-document", redirect)
+    appends = re.compile(r"(2?)>>(?![>?])").match(source.text, redirect.offset)
+    if appends and not name.isupper():
+        error.note(f"to append to a file, write {appends[1]}>+FILE")
+    return error
 
 
 def indentation(indent: str) -> str:

@@ -10,6 +10,12 @@ from ..source.locations import Location, Source
 from .flavors import Flavor
 
 STREAM_NAMES = ("stdin", "stdout", "stderr")
+#: A report shows output whole if it has no more lines than this, and none longer than that.
+MOST_LINES, LONGEST_LINE = 30, 200
+#: How much is kept of output that is wrong, to be saved.
+KEPT = 1 << 28
+#: The failure of a test whose only fault is that it leaked.
+LEFT_RUNNING = "processes were left running"
 
 
 class Mismatch(NamedTuple):
@@ -47,6 +53,8 @@ class Correction(NamedTuple):
     actual: bytes = b""
     shared: bool = False
     matched: bool = False
+    #: The directories that are elsewhere in another checkout, each after its variable.
+    directories: tuple[tuple[str, str], ...] = ()
 
 
 @lru_cache(maxsize=16)
@@ -54,10 +62,20 @@ def fingerprint(source: Source) -> str:
     return digest(source.text)
 
 
+class Saved(NamedTuple):
+    """A file with the first `kept` bytes of the `size` that a stream had."""
+
+    label: str
+    path: str
+    kept: int
+    size: int
+
+
 class Failure(NamedTuple):
     """`command` is as it was expanded, quoted for a shell. `directory` was kept for a look.
 
-    `stdout` and `stderr` hold what the command wrote that no mismatch shows.
+    `stdout` and `stderr` hold what the command wrote that no mismatch shows. `stage` is its place
+    in its pipe, and `others` is what the other commands there wrote, each with a label.
     """
 
     diagnostic: Diagnostic
@@ -67,6 +85,9 @@ class Failure(NamedTuple):
     stderr: Excerpt = Excerpt()
     timed_out: bool = False
     directory: str | None = None
+    stage: int = 0
+    others: tuple[tuple[str, Excerpt], ...] = ()
+    saved: tuple[Saved, ...] = ()
 
 
 class Failed(Exception):

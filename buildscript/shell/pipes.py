@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 
 from ..builtins import find_builtin
 from ..builtins.call import Call
-from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
+from ..process.deadlines import Expired, Preemptible, Timer, earliest
 from ..process.jobs import Job, Sink, null_device
 from ..process.processes import signal_name
 from ..process.spools import Excerpt, Spool, file_holding
 from ..source.diagnostics import UserError
 from ..source.reading import SIZE_LIMIT
 from .checks import Check, literal_text
-from .commands import Command
-from .failures import STREAM_NAMES, Correction, Failed, Failure, Mismatch, fingerprint
+from .commands import NO_PROGRAM, Command, names_tested_program
+from .failures import KEPT, STREAM_NAMES, Correction, Failed, Failure, Mismatch, fingerprint
 from .spelling import spell
+from .stages import Stage
 from .tree import Flow
 
 if TYPE_CHECKING:
@@ -29,24 +30,6 @@ _OPEN_FLAGS = {
 }
 
 
-class Stage:
-    """A command in a pipe, with what `env` set for it and what it must write."""
-
-    __slots__ = ("changes", "checks", "command", "deadline", "directory", "unchecked")
-
-    def __init__(self, command: Command, shell: "Shell") -> None:
-        self.command = command
-        self.directory, self.changes = shell.directory, shell.environment
-        self.deadline: Deadline | None = None
-        self.checks: list[Check] = []
-        #: Its stderr, where that is only kept in case it helps to explain a failure.
-        self.unchecked: Spool | None = None
-        if command.settings is not None:
-            from .settings import apply_settings
-
-            apply_settings(self, command.settings)
-
-
 def run_pipe(
     shell: "Shell", commands: list[Command], reader: Spool | None = None, decisive: bool = True
 ) -> Failure | None:
@@ -56,38 +39,80 @@ def run_pipe(
     that nothing can recover from, such as a crash, is raised. A pipe is `decisive` if a false
     result fails the script.
     """
-    stages = []
-    for command in commands:
-        try:
-            stages.append(Stage(command, shell))
-        except UserError as error:
-            raise error.locate(command.at) from None
+    stages = [_stage(command, shell) for command in commands]
     deadline = shell.deadline()
     for stage in stages:
         deadline = earliest(deadline, stage.deadline)
-    job = Job(shell.processes, timer := Timer(deadline, shell.halt))
+    job = Job(shell.processes, Timer(deadline, shell.halt))
+    try:
+        failure = _run(shell, stages, job, reader, decisive)
+    except Failed as error:
+        raise Failed(_explained(error.failure, shell, stages, job)) from None
+    else:
+        return _explained(failure, shell, stages, job) if failure and decisive else failure
+    finally:
+        for stage in stages:
+            for check in stage.checks:
+                check.spool.close()
+            if stage.unchecked and stage.unchecked[1] is not reader:
+                stage.unchecked[1].close()
+
+
+def _stage(command: Command, shell: "Shell") -> Stage:
+    stage = Stage(command, shell.directory, shell.environment)
+    if command.settings is not None:
+        from .settings import apply_settings
+
+        try:
+            apply_settings(stage, command.settings)
+        except UserError as error:
+            raise error.locate(command.at) from None
+    return stage
+
+
+def _run(
+    shell: "Shell", stages: list[Stage], job: Job, reader: Spool | None, decisive: bool
+) -> Failure | None:
+    timer, deadline = job.timer, job.timer.deadline
+    may_expire = deadline is not None and deadline.success
     try:
         try:
-            timer.check()
+            (Timer(None, shell.halt) if may_expire else timer).check()
             _start(shell, stages, job, timer, reader)
             job.wait()
         finally:
             job.close()
         timer.cancelled = False
-        return _judge(shell, stages, job.statuses, timer, decisive)
+        if not may_expire:
+            return _judge(shell, stages, job.statuses, timer, decisive)
     except Expired:
         assert deadline is not None
-        if deadline.success:
-            return None
-        running = [s for s, status in zip(stages, job.statuses, strict=False) if status is None]
-        stage = (running or stages)[0]
-        message = f"{_name(stage)} timed out after {deadline.seconds:g} s"
-        failure = _failure(stages, stage, message, [f"the limit is {deadline.origin}"])
-        raise Failed(failure._replace(timed_out=True)) from None
-    finally:
-        for stage in stages:
-            for check in stage.checks:
-                check.spool.close()
+        if not may_expire:
+            running = [s for s, status in zip(stages, job.statuses, strict=False) if status is None]
+            stage = (running or stages)[0]
+            message = f"{stage.name} timed out after {deadline.seconds:g} s"
+            failure = _failure(stages, stage, message, [f"the limit is {deadline.origin}"])
+            raise Failed(failure._replace(timed_out=True)) from None
+        _drop_builtin_errors(stages, job.statuses)
+    # Running out of time stands for exit status 0, and no more: the output must still be right.
+    statuses = job.statuses + [None] * (len(stages) - len(job.statuses))
+    return _judge(shell, stages, statuses, Timer(None, shell.halt), decisive)
+
+
+def _drop_builtin_errors(stages: list[Stage], statuses: list[int | None]) -> None:
+    """In build2 a builtin that is cut short complains, and scripts expect that. Ours is silent."""
+    for stage, status in zip(stages, statuses, strict=False):
+        if not status and find_builtin(stage.command.arguments[0]):
+            stage.checks = [check for check in stage.checks if check.number != 2]
+
+
+def _explained(failure: Failure, shell: "Shell", stages: list[Stage], job: Job) -> Failure:
+    from .explaining import explained
+
+    if len(job.statuses) <= failure.stage:  # It never started.
+        return failure
+    kept = shell.directory if shell.cleanups.root else None
+    return explained(failure, stages, job.statuses, shell.flavor, kept)
 
 
 def _start(
@@ -103,6 +128,7 @@ def _start(
             stdin = _input(stage, job) if piped is None else piped
             if stage is stages[-1] and reader is not None:
                 connections.append((stdin, reader, reader))
+                stage.unchecked = 0, reader
                 break
             piped, writer = (None, None) if stage is stages[-1] else job.pipe()
             connections.append((stdin, *_outputs(shell, stage, job, writer)))
@@ -123,8 +149,17 @@ def _start(
             try:
                 job.start_program(arguments, stage.directory, stage.changes, streams)
             except UserError as error:
-                diagnostic = error.locate(command.at).diagnostic
-                raise Failed(Failure(diagnostic, spell([s.command for s in stages]))) from None
+                raise Failed(_not_started(stages, stage, arguments[0], error)) from None
+
+
+def _not_started(stages: list[Stage], stage: Stage, program: str, error: UserError) -> Failure:
+    from .hints import not_started
+
+    message, notes = error.message, [note.message for note in error.notes]
+    if "/" in program and os.path.isdir(os.path.join(stage.directory, program)):
+        message = f"cannot run {program}: it is a directory"
+        notes = [NO_PROGRAM] if names_tested_program(stage.command.at) else []
+    return _failure(stages, stage, message, [*notes, *not_started(stage.command)])
 
 
 def _files_read(stage: Stage) -> list[str]:
@@ -179,8 +214,8 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
         if shell.outputs is not None:
             return shell.outputs[number - 1]
         if number == 2 and shell.flavor.draft and not command.accepts(0):
-            stage.unchecked = Spool()
-            return stage.unchecked
+            stage.unchecked = 2, Spool(KEPT)
+            return stage.unchecked[1]
     else:
         match stream.redirect.flow:
             case Flow.MERGE:
@@ -197,7 +232,7 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
                 if flow is Flow.WRITE or shell.flavor.draft:
                     shell.cleanups.created(path, command.at)
                 return descriptor
-    check = Check(number, stream, stage.directory, whole=shell.corrections is not None)
+    check = Check(number, stream, stage.directory)
     stage.checks.append(check)
     return check.spool
 
@@ -227,7 +262,7 @@ def _judge(
         if not stage.command.accepts(status or 0):
             operator, wanted = stage.command.status or ("==", 0)
             expected = str(wanted) if operator == "==" else "any other"
-            message = f"{_name(stage)} exited with status {status}, expected {expected}"
+            message = f"{stage.name} exited with status {status or 0}, expected {expected}"
             return _failure(stages, stage, message)
 
     for stage, _ in ended:
@@ -243,9 +278,9 @@ def _judge(
             name = STREAM_NAMES[mismatch.stream]
             if check.stream is None:
                 hint = f"to allow it, add {'2' * (check.number == 2)}>- to the command"
-                return _failure(stages, stage, f"{_name(stage)} wrote to {name}", [hint])
+                return _failure(stages, stage, f"{stage.name} wrote to {name}", [hint])
             what = "the regex" if check.regex else "what is expected"
-            message = f"{name} of {_name(stage)} does not match {what}"
+            message = f"{name} of {stage.name} does not match {what}"
             return _failure(stages, stage, message, [], [m for c, m in mismatches if c.stream])
     return None
 
@@ -269,8 +304,19 @@ def _correct(shell: "Shell", stages: list[Stage], checks: list[Check]) -> bool:
             shared = os.path.realpath(check.file) == source
         at = check.stream.redirect.at
         place = (check.number, at.detached(), shell.flavor, check.file, fingerprint(at.source))
-        shell.corrections.append(Correction(*place, expected, check.spool.read(), shared))
+        correction = Correction(*place, expected, check.spool.read(), shared)
+        shell.corrections.append(correction._replace(directories=_directories(shell)))
     return True
+
+
+def _directories(shell: "Shell") -> tuple[tuple[str, str], ...]:
+    """Return the paths that belong to this checkout, each after its variable."""
+    found = {}
+    for name in ("out_root", "src_root", "out_base", "src_base", "~"):
+        if (value := shell.lookup(name)) and isinstance(value.data, str):
+            for path in (value.data.rstrip("/"), os.path.realpath(value.data).rstrip("/")):
+                found[path] = f"${name}"
+    return tuple((variable, path) for path, variable in found.items() if path)
 
 
 def _confirm(shell: "Shell", checks: list[Check]) -> None:
@@ -290,21 +336,16 @@ def _failure(
     mismatches: Sequence[Mismatch] = (),
 ) -> Failure:
     shown = {mismatch.stream for mismatch in mismatches}
-    rest = {c.number: c.spool.excerpt() for c in stage.checks if c.number not in shown}
-    if stage.unchecked is not None:
-        rest[2] = stage.unchecked.excerpt()
+    rest = {number: spool.excerpt() for number, spool in stage.spools() if number not in shown}
     return Failure(
         UserError(message, stage.command.at, notes).diagnostic,
         spell([s.command for s in stages]),
         tuple(mismatches),
         rest.get(1, Excerpt()),
         rest.get(2, Excerpt()),
+        stage=stages.index(stage),
     )
 
 
 def _killed(stage: Stage, number: int) -> str:
-    return f"{_name(stage)} was killed by {signal_name(number)} ({signal.strsignal(number)})"
-
-
-def _name(stage: Stage) -> str:
-    return os.path.basename(stage.command.arguments[0].removeprefix("^"))
+    return f"{stage.name} was killed by {signal_name(number)} ({signal.strsignal(number)})"

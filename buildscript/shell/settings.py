@@ -10,7 +10,7 @@ from ..process.deadlines import Deadline
 from ..source.diagnostics import UserError
 
 if TYPE_CHECKING:
-    from .pipes import Stage
+    from .stages import Stage
 
 _UNSET = {"-u": "unset", "--unset": "unset"}
 _ENV_FLAGS = {"-s": "success", "--timeout-success": "success"}

@@ -280,6 +280,9 @@ class Shell(InnerContext):
 
         command = commands[-1]
         _check_plain(command, streams=command.streams[1:])
+        if re.fullmatch(r"set( -[eux]+| -[eux]*o pipefail)+", " ".join(command.arguments)):
+            hint = "leave it out: a script always stops at a failure, anywhere in a pipe"
+            raise UserError("set assigns a variable, and has no options of sh", command.at, [hint])
         variable = InputVariable(command.arguments, self.expander)
         self._check_name(variable.name, command.at)
         if self.verbosity >= self.logs_from and variable.command == "for":
@@ -293,6 +296,9 @@ class Shell(InnerContext):
         name, *arguments = command.arguments
         if pipe_length > 1 or command.settings is not None:
             raise UserError(f"'{name}' cannot be in a pipe, or run by env", command.at)
+        if name == "timeout" and sum(not word.startswith("-") for word in arguments) > 1:
+            hint = "to limit one command, write env -t SECONDS -- COMMAND"
+            raise UserError("timeout: expected one timeout", command.at, [hint])
         _check_plain(command, command.streams)
         if name == "export":
             export(self.exports, arguments)

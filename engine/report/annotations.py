@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 from buildscript.source.diagnostics import Diagnostic
 
-from ..model.events import Event, Finished, Notice
-from ..model.steps import Outcome
-from .failures import failure_in, failure_lines, leak_warning, title_of
+from ..model.events import Event, Finished, Notice, Planned, Summary
+from ..model.steps import Kind, Outcome
+from .failures import failure_in, failure_lines, has_unreported_leaks, leak_warning, title_of
 from .text import Look, visible, visible_lines
 
 _IN_MESSAGE = str.maketrans({"%": "%25", "\n": "%0A"})
@@ -23,6 +23,25 @@ class Annotations:
         self._look = look
         self._workspace = Look(os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or "."))
         self._left = {"error": _MOST, "warning": _MOST}
+        #: While GitHub obeys no commands: the word that ends that, and what is to follow it.
+        self._token = ""
+        self._held: list[str] = []
+
+    def guard(self, event: Event, quiet: bool) -> None:
+        """Before the output of a test can reach the log, have GitHub stop obeying commands in it.
+
+        A quiet run that passes must stay silent, so there this waits for something to show.
+        """
+        match event:
+            case Planned(steps) if not quiet:
+                shows_output = any(step.kind is Kind.TEST for step in steps)
+            case Finished(step, result) if step.kind is not Kind.BUILD:
+                shows_output = bool(result.failure or result.output or result.test.leaks)
+            case _:
+                return
+        if shows_output and not self._token:
+            self._token = os.urandom(16).hex()
+            self._write(f"::stop-commands::{self._token}\n")
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -36,10 +55,14 @@ class Annotations:
                     title = f"{title_of(step)}: {result.outcome.value}"
                     lines = failure_lines(step, result, self._look, self._rerun)
                     self._annotate(diagnostic, title, lines)
-                elif result.test.leaks:
+                if has_unreported_leaks(result):
                     self._annotate(leak_warning(step, result))
                 for warning in result.warnings:
                     self._annotate(warning)
+            case Summary() if self._token:
+                # A test's own output may have left a line unfinished.
+                self._write(f"\n::{self._token}::\n{''.join(self._held)}")
+                self._token, self._held = "", []
 
     def _annotate(
         self, diagnostic: Diagnostic, title: str = "b", lines: Sequence[str] = ()
@@ -57,4 +80,5 @@ class Annotations:
         properties["title"] = title
         spelled = (f"{k}={visible(v).translate(_IN_PROPERTY)}" for k, v in properties.items())
         text = "\n".join(lines).translate(_IN_MESSAGE)
-        self._write(f"::{severity} {','.join(spelled)}::{text}\n")
+        command = f"::{severity} {','.join(spelled)}::{text}\n"
+        (self._held.append if self._token else self._write)(command)

@@ -8,7 +8,15 @@ from ..base.options import Options
 from ..model.events import Event, Finished, Notice, Planned, Printed, Slow, Started, Summary
 from ..model.steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_lines
-from .failures import failure_lines, leak_warning, output_lines, rerun_command, retried, title_of
+from .failures import (
+    failure_lines,
+    has_unreported_leaks,
+    leak_warning,
+    output_lines,
+    rerun_command,
+    retried,
+    title_of,
+)
 from .outlets import Outlet
 from .settings import Settings, is_terminal
 from .tally import WORDS, Tally, totals
@@ -136,7 +144,7 @@ class Console:
             lines += diagnostic_lines(warning, look)
         if result.test.leaks:
             self._leaky += len(result.test.leaks)
-            if not (self._options.fail_leaks and outcome.is_failure):
+            if has_unreported_leaks(result):
                 lines += diagnostic_lines(leak_warning(step, result), look)
         return ["", *lines, ""] if explained else lines
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from buildscript.process.spools import Excerpt
-from buildscript.shell.failures import STREAM_NAMES, Mismatch
+from buildscript.shell.failures import LONGEST_LINE, MOST_LINES, STREAM_NAMES, Mismatch
 
 from .text import Ink, Look, counted, decoded, escaped, visible
 
@@ -15,8 +15,7 @@ _CONTEXT = 3
 #: difflib takes cubic time at worst, so it sees this many lines at once.
 _WINDOW = 150
 #: The most changed lines to show: in all, and on each side of one change.
-_MOST_CHANGED, _MOST_IN_A_ROW = 60, 30
-_LONGEST_LINE = 200
+_MOST_CHANGED, _MOST_IN_A_ROW = 2 * MOST_LINES, MOST_LINES
 
 _BLANKS = str.maketrans(" \t", "\u00b7\u2192")
 _INKS = {"-": (Ink.REMOVED, Ink.REMOVED_HERE), "+": (Ink.ADDED, Ink.ADDED_HERE)}
@@ -123,7 +122,7 @@ def _hunk(
 
 def _context(line: str) -> str:
     line = line.removesuffix("\n")
-    return f" {visible(line[:_LONGEST_LINE])}{'...' if len(line) > _LONGEST_LINE else ''}"
+    return f" {visible(line[:LONGEST_LINE])}{'...' if len(line) > LONGEST_LINE else ''}"
 
 
 def _side(sign: str, lines: list[str], others: list[str], look: Look) -> Iterator[str]:
@@ -143,8 +142,8 @@ def _changed(sign: str, line: str, other: str | None, look: Look) -> str:
     if other is not None:
         start = _agreement(line, other)
         end -= _agreement(line[start:][::-1], other[start:][::-1])
-    offset = start - _LONGEST_LINE // 4 if other is not None and start > _LONGEST_LINE // 2 else 0
-    limit = offset + _LONGEST_LINE
+    offset = start - LONGEST_LINE // 4 if other is not None and start > LONGEST_LINE // 2 else 0
+    limit = offset + LONGEST_LINE
 
     differs = other is not None and other != line
     spacing = differs and "".join(line.split()) == "".join((other or "").split())

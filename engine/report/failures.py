@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from buildscript.process.spools import Excerpt
-from buildscript.shell.failures import Failure
+from buildscript.shell.failures import LEFT_RUNNING, Failure
 from buildscript.source.diagnostics import Diagnostic, Note
 
 from ..base.options import Options
@@ -16,6 +16,7 @@ from .text import Ink, Look, counted, decoded, shell_line, visible, visible_line
 _EDGE = 20
 _LONGEST_LINE = 500
 _LONGEST_COMMAND = 4000
+_INDENT = " " * len("  command: ")
 
 
 def failure_text(step: Step, result: Result, directory: str) -> str:
@@ -55,6 +56,12 @@ def failure_in(step: Step, result: Result) -> Failure:
 def retried(result: Result) -> tuple[Failure, ...]:
     """Return the failures that led to another try, which one that was expected does not."""
     return () if result.outcome is Outcome.XFAILED else result.test.earlier
+
+
+def has_unreported_leaks(result: Result) -> bool:
+    """Whether there are leaks, other than those that the failure itself is about."""
+    is_failure = result.failure is not None and result.failure.diagnostic.message == LEFT_RUNNING
+    return bool(result.test.leaks) and not is_failure
 
 
 def leak_warning(step: Step, result: Result) -> Diagnostic:
@@ -101,6 +108,12 @@ def _evidence(failure: Failure, look: Look) -> Iterator[str]:
     for name, excerpt in (("stdout", failure.stdout), ("stderr", failure.stderr)):
         if excerpt.data:
             yield from _field(name, "\n".join(_excerpt(excerpt)), look)
+    for label, excerpt in failure.others:
+        yield f"  {look.paint(f'{visible(label)}:', Ink.LABEL)}"
+        yield from (_INDENT + visible(line) for line in _excerpt(excerpt))
+    for label, path, kept, size in failure.saved:
+        part = "all" if kept == size else f"the first {kept >> 20} MB"
+        yield from _field("saved", f"{look.path(path)} ({part} of {label})", look)
 
 
 def _excerpt(excerpt: Excerpt) -> list[str]:
@@ -118,6 +131,5 @@ def _shortened(text: str, longest: int) -> str:
 
 def _field(label: str, text: str, look: Look) -> list[str]:
     first, *rest = visible_lines(text + "\n")
-    indent = " " * len("  command: ")
-    head = f"  {look.paint(f'{label}:', Ink.LABEL)}{indent[len(label) + 3 :]}{first}"
-    return [head, *(indent + line if line else "" for line in rest)]
+    head = f"  {look.paint(f'{label}:', Ink.LABEL)}{_INDENT[len(label) + 3 :]}{first}"
+    return [head, *(_INDENT + line if line else "" for line in rest)]

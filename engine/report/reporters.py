@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 
 from buildscript.source.diagnostics import Diagnostic
 
@@ -44,10 +45,12 @@ class Reporters:
         # A report on stdout has it to itself.
         printed = self._stderr if "-" in (settings.junit, settings.json) else self._stdout
         self._console = Console(self._stderr, printed, options, settings)
+        self._guard: Listener | None = None
         if os.environ.get("GITHUB_ACTIONS") == "true":
             from .annotations import Annotations
 
-            self._reports.append(Annotations(self._console.write, look, rerun))
+            self._reports.append(annotations := Annotations(self._console.write, look, rerun))
+            self._guard = partial(annotations.guard, quiet=options.verbosity == 0)
 
     def _open(self, path: str) -> Outlet:
         if path == "-":
@@ -61,6 +64,8 @@ class Reporters:
         if isinstance(event, Summary):
             self._finish(event)
             return
+        if self._guard:
+            self._guard(event)
         self._console(event)
         for report in self._reports:
             report(event)

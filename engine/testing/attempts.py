@@ -2,13 +2,23 @@
 
 from collections.abc import Callable
 
-from buildscript.shell.failures import Failure
+from buildscript.shell.failures import LEFT_RUNNING, Failure
 from buildscript.shell.shell import Shell
 from buildscript.source.diagnostics import UserError
 from testscript.directories import discard
 
 from ..model.cases import Case
-from ..model.steps import STEP_ERRORS, Given, Kind, Outcome, Result, Step, failed, failure_of
+from ..model.steps import (
+    STEP_ERRORS,
+    Given,
+    Kind,
+    Outcome,
+    Result,
+    Step,
+    failed,
+    failure_of,
+    remove_files,
+)
 from .settings import Settings
 
 
@@ -25,14 +35,17 @@ class ScriptStep(Step):
         try:
             result = work()
         except STEP_ERRORS as error:
-            shell.processes.end(patiently=False)
+            leaks = shell.processes.end(patiently=False)
             failure = failure_of(error, self.at)
+            if self.case and not shell.flavor.draft and _is_line_of_block(self.case):
+                failure = _with_syntax_hint(failure)
             result = failed(failure._replace(directory=shell.directory) if kept else failure)
+            result = result.with_details(leaks=leaks)
         except BaseException:
             shell.processes.end(patiently=False)
             raise
         if result.test.leaks and self.settings.fail_leaks and result.failure is None:
-            leaked = UserError("processes were left running", self.at, result.test.leaks)
+            leaked = UserError(LEFT_RUNNING, self.at, result.test.leaks)
             directory = shell.directory if kept and self.settings.keep else None
             failure = Failure(leaked.diagnostic, directory=directory)
             result = failed(failure).with_details(leaks=result.test.leaks)
@@ -80,7 +93,8 @@ class TestStep(ScriptStep):
 
     def _expected_to_fail(self, result: Result, reason: str) -> Result:
         if result.failure is not None:
-            earlier = (_without_directory(result.failure),)
+            remove_files(saved.path for saved in result.failure.saved)
+            earlier = (_without_directory(result.failure._replace(saved=())),)
             result = result._replace(outcome=Outcome.XFAILED, failure=None, reason=reason)
             return result.with_details(earlier=earlier)
         if result.outcome is not Outcome.PASSED:
@@ -105,6 +119,30 @@ class Foregone(Step):
 
 
 def _without_directory(failure: Failure) -> Failure:
-    if failure.directory is not None:
-        discard(failure.directory)
+    if (directory := failure.directory) is not None:
+        if failure.saved:
+            from buildscript.shell.saving import moved_out
+
+            failure = moved_out(failure)
+        discard(directory)
     return failure._replace(directory=None)
+
+
+def _is_line_of_block(case: Case) -> bool:
+    """Whether a test is an unnamed line in `{ }`, in a script that does not ask for syntax 1."""
+    at, group = case.at, case.parent and case.parent.at
+    if not (at and group and group.text.strip() == "{" and at.text.strip() != "{"):
+        return False
+    is_inner = case.parent is not None and case.parent.parent is not None
+    is_unnamed = case.id_path.rpartition("/")[2] == str(at.line)
+    return is_inner and is_unnamed and "testscript.syntax" not in at.source.text
+
+
+def _with_syntax_hint(failure: Failure) -> Failure:
+    from buildscript.shell.explaining import with_notes
+
+    notes = [
+        "in syntax 1, each line in { } is a test of its own, in a directory of its own",
+        "to make the block one test, start the script with testscript.syntax = 2",
+    ]
+    return with_notes(failure, notes)

@@ -7,6 +7,7 @@ from buildscript.shell.failures import STREAM_NAMES, Correction
 from buildscript.source.diagnostics import Diagnostic, UserError
 
 from .files import read_file, save_file
+from .paths import check_portable
 from .scripts import correct_script, refusal
 
 
@@ -45,6 +46,7 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
             raise UserError("the expected file is one that the test itself made")
         if read_file(path) != first.expected:
             raise UserError("the expected file has changed since it was read")
+        check_portable(first.actual.decode(errors="surrogateescape"), first.directories)
         save_file(path, first.actual)
     except UserError as error:
         return refusal(first, error, first.at)

@@ -14,6 +14,7 @@ from buildscript.source.locations import Location, Source
 from buildscript.source.reading import detect_encoding
 
 from .files import Edit, edited, edited_bytes, read_file, save_file, text_of
+from .paths import check_portable
 from .rewriting import Rewrite, Rewriter
 from .sites import Site, sites_in
 
@@ -103,8 +104,10 @@ class Script:
             raise UserError("it takes too long to tell which regexes still match") from None
         if others or any(correction.matched for correction in corrections):
             raise UserError("this line ran more than once, and printed different things")
+        written = "".join(edit.text for edit in rewrite.edits)
+        check_portable(written, corrections[0].directories)
         try:
-            "".join(edit.text for edit in rewrite.edits).encode(self.encoding)
+            written.encode(self.encoding)
         except UnicodeEncodeError as error:
             character = error.object[error.start]
             message = f"the file's encoding, {self.encoding}, has no U+{ord(character):04X}"

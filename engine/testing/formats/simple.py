@@ -8,7 +8,7 @@ from buildscript.builtins.cleanups import Cleanups
 from buildscript.process.processes import Processes
 from buildscript.process.spools import LIMIT, Spool
 from buildscript.shell.commands import Command, Stream
-from buildscript.shell.failures import Failed
+from buildscript.shell.failures import KEPT, Failed, Failure
 from buildscript.shell.flavors import TESTSCRIPT
 from buildscript.shell.pipes import run_pipe
 from buildscript.shell.shell import Shell
@@ -70,7 +70,7 @@ class SimpleTest(TestStep):
         shell = Shell(
             Context(), TESTSCRIPT, self.directory, Cleanups(self.directory, None), Processes()
         )
-        stdout, stderr = shell.outputs = Spool(LIMIT), Spool()
+        stdout, stderr = shell.outputs = Spool(LIMIT), Spool(KEPT)
         shell.own_deadline = self.settings.test_deadline(given.testing_since)
 
         def work() -> Result:
@@ -82,14 +82,14 @@ class SimpleTest(TestStep):
 
         result = self.conduct(shell, given, work, kept=False)
         if result.failure:
-            shown = result.failure._replace(stdout=stdout.excerpt(), stderr=stderr.excerpt())
-            result = result._replace(failure=shown)
+            result = result._replace(failure=_with_output(result.failure, stdout, stderr))
         elif self.settings.capture:
             shown_stdout = stdout.excerpt().data.decode(errors="surrogateescape")
             result = result._replace(output=shown_stdout + result.output)
         else:
             _pass_through(stdout)
         stdout.close()
+        stderr.close()
         return result
 
 
@@ -102,6 +102,16 @@ class SimpleFormat(SingleTestFormat):
 
 
 FORMAT = SimpleFormat()
+
+
+def _with_output(failure: Failure, stdout: Spool, stderr: Spool) -> Failure:
+    from buildscript.shell.saving import is_long, save
+
+    saved = list(failure.saved)
+    for name, spool in (("stdout", stdout), ("stderr", stderr)):
+        if is_long(spool.excerpt()):
+            saved += save(name, name, spool, None)
+    return failure._replace(stdout=stdout.excerpt(), stderr=stderr.excerpt(), saved=tuple(saved))
 
 
 def _pass_through(spool: Spool) -> None:

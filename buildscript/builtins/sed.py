@@ -73,7 +73,7 @@ def _parse(command: str) -> _Substitution:
 
 
 def _edit_all(lines: list[str], script: list[_Substitution], quiet: bool, timer: Timer) -> bytes:
-    with Preemptible(halt=timer.halt):
+    with Preemptible(timer.deadline, timer.halt):
         return encode("".join([_edit(line, script, quiet, timer) for line in lines]))
 
 

@@ -70,7 +70,7 @@ class Check:
         spool = self.spool
         if spool.size > spool.limit:
             raise UserError(f"more than {LIMIT >> 20} MB of output cannot be matched by a regex")
-        with Preemptible(halt=timer.halt):
+        with Preemptible(timer.deadline, timer.halt):
             if (failure := regex.match(spool.lines(), timer)) is None:
                 return None
         expected = Excerpt(self.expected, len(self.expected))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..builtins import find_builtin
 from ..builtins.call import Call
-from ..process.deadlines import Expired, Preemptible, Timer, earliest
+from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from ..process.jobs import Job, Sink, null_device
 from ..process.processes import signal_name
 from ..process.spools import Excerpt, Spool, file_holding
@@ -82,21 +82,29 @@ def _run(
             job.wait()
         finally:
             job.close()
-        timer.cancelled = False
-        if not may_expire:
-            return _judge(shell, stages, job.statuses, timer, decisive)
     except Expired:
-        assert deadline is not None
         if not may_expire:
-            running = [s for s, status in zip(stages, job.statuses, strict=False) if status is None]
-            stage = (running or stages)[0]
-            message = f"{stage.name} timed out after {deadline.seconds:g} s"
-            failure = _failure(stages, stage, message, [f"the limit is {deadline.origin}"])
-            raise Failed(failure._replace(timed_out=True)) from None
+            raise _timed_out(stages, job) from None
         _drop_builtin_errors(stages, job.statuses)
-    # Running out of time stands for exit status 0, and no more: the output must still be right.
-    statuses = job.statuses + [None] * (len(stages) - len(job.statuses))
-    return _judge(shell, stages, statuses, Timer(None, shell.halt), decisive)
+    timer.cancelled = False
+    if deadline is not None and may_expire:
+        # Running out of time stands for exit status 0, and no more: the output must still be right.
+        timer = Timer(Deadline.after(deadline.seconds, deadline.origin), shell.halt)
+        job.statuses += [None] * (len(stages) - len(job.statuses))
+    try:
+        return _judge(shell, stages, job.statuses, timer, decisive)
+    except Expired:
+        raise _timed_out(stages, job) from None
+
+
+def _timed_out(stages: list[Stage], job: Job) -> Failed:
+    deadline = job.timer.deadline
+    assert deadline is not None
+    running = [s for s, status in zip(stages, job.statuses, strict=False) if status is None]
+    stage = (running or stages)[0]
+    message = f"{stage.name} timed out after {deadline.seconds:g} s"
+    failure = _failure(stages, stage, message, [f"the limit is {deadline.origin}"])
+    return Failed(failure._replace(timed_out=True))
 
 
 def _drop_builtin_errors(stages: list[Stage], statuses: list[int | None]) -> None:

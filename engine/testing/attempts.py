@@ -80,7 +80,8 @@ class TestStep(ScriptStep):
         earlier: list[Failure] = []
         while result.failure is not None and len(earlier) < retries:
             earlier.append(_without_directory(result.failure))
-            result = self.attempt(given)
+            leaks, result = result.test.leaks, self.attempt(given)
+            result = result.with_details(leaks=leaks + result.test.leaks)
         if not earlier:
             return result
         if result.outcome is not Outcome.PASSED:
@@ -88,7 +89,8 @@ class TestStep(ScriptStep):
         if self.settings.fail_flaky:
             reason = f"flaky: it passed at try {len(earlier) + 1}"
             first, *others = earlier
-            return failed(first)._replace(reason=reason).with_details(earlier=tuple(others))
+            flaky = failed(first)._replace(reason=reason)
+            return flaky.with_details(earlier=tuple(others), leaks=result.test.leaks)
         return result._replace(outcome=Outcome.FLAKY).with_details(earlier=tuple(earlier))
 
     def _expected_to_fail(self, result: Result, reason: str) -> Result:

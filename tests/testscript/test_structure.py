@@ -249,7 +249,7 @@ PIECES = [*SYNTAX.split(), "\u201c", "\u00a0", "\x0c", *" \n" * 12]
 def test_any_text_gives_a_tree_or_a_located_error(pieces, dialect):
     source = Source("/nowhere/testscript", "".join(pieces) + "\n")
     try:
-        script = load_script(source, dialect, Context(), pytest.fail)
+        script = load_script(source, dialect, Context(), lambda warning: warning.at.line)
     except UserError as error:
         assert 1 <= error.diagnostic.at.line <= source.text.count("\n") + 1
     else:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from buildscript.shell.failures import STREAM_NAMES, Correction
 from buildscript.source.diagnostics import Diagnostic, UserError
 
+from ..directories import is_marked
 from .files import read_file, save_file
 from .paths import check_portable
 from .scripts import correct_script, refusal
@@ -57,6 +58,6 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
 def _is_scratch(path: str) -> bool:
     """Whether a file is in a working directory that was kept, which its marker tells."""
     while (parent := os.path.dirname(path)) != path:
-        if os.path.exists(os.path.join(path := parent, ".buildignore")):
+        if is_marked(path := parent):
             return True
     return False

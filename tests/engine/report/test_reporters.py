@@ -280,7 +280,10 @@ def test_annotations(report, monkeypatch):
     monkeypatch.setenv("GITHUB_ACTIONS", "true")
     monkeypatch.setenv("GITHUB_WORKSPACE", "/")
     stderr = report(FAILED, Notice(Diagnostic("warning", "100%")))
-    assert [line for line in stderr.splitlines() if line.startswith("::")] == [
+    stop, resume, *commands = [line for line in stderr.splitlines() if line.startswith("::")]
+    assert resume == stop.replace("stop-commands::", "") + "::"
+    assert stderr.index(stop) < stderr.index("FAIL") < stderr.index(resume + "\n")
+    assert commands == [
         "::error file=p/testscript,line=3,col=1,title=exe{app}@greet%3A failed::"
         + BLOCK.strip().replace("\n", "%0A"),
         "::warning title=b::100%25",

@@ -70,7 +70,7 @@ def test_a_typographic_character_in_the_way_is_named(project, file, text, named)
 
 def test_white_space_after_an_end_marker_is_named(project):
     stderr = project.script("cat <<EOI\nEOI \n").b("test", status=1).stderr
-    assert "testscript:2:4: info: remove the white space after this one\n" in stderr
+    assert "testscript:2:4: error: the end marker EOI has trailing white space\n" in stderr
 
 
 ODD = "my (old) files=$HOME é's *"

@@ -39,3 +39,11 @@ def shorten(path: str) -> str:
         return relative
     home = os.path.expanduser("~/")
     return "~/" + path[len(home) :] if home != "/" and path.startswith(home) else path
+
+
+def simplified(directory: str) -> str:
+    """Normalize a directory's path, but follow the file system where `..` comes after a link."""
+    plain = os.path.normpath(directory)
+    if ".." in directory and (real := os.path.realpath(directory)) != os.path.realpath(plain):
+        return real
+    return plain

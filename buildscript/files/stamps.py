@@ -25,7 +25,11 @@ class Stamp(NamedTuple):
     @property
     def is_recent(self) -> bool:
         """Whether the file could change again within the same tick, and keep this stamp."""
-        return self.ctime + (_TICK if self.ctime % 10**9 else _COARSE_TICK) >= time.time_ns()
+        return self.is_after(time.time_ns())
+
+    def is_after(self, moment: int) -> bool:
+        """Whether the file may have changed since `moment`. Its clock lags by up to a tick."""
+        return self.ctime + (_TICK if self.ctime % 10**9 else _COARSE_TICK) >= moment
 
 
 #: A directory's times follow its entries, which are files in their own right.

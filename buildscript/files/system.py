@@ -6,7 +6,7 @@ whether the answers are still the same.
 
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -30,6 +30,19 @@ class System:
 
     def mark_unrepeatable(self) -> None:
         """Say that a result rests on what cannot be asked again: a program's output, or chance."""
+
+    def note_command(
+        self,
+        arguments: list[str],
+        directory: str,
+        changes: Mapping[str, str | None],
+        files: list[str],
+    ) -> None:
+        """Learn of a command that is about to start, and of the files that its redirects read.
+
+        `changes` are those to its environment. The program may have a leading `^`.
+        """
+        self.mark_unrepeatable()
 
     def kind(self, path: str) -> str:
         """Return `file`, `directory`, `special`, `dangling` for a link to nothing, or `missing`."""
@@ -79,7 +92,8 @@ class System:
         return paths
 
     def program(self, name: str) -> str | None:
-        return next(iter(self.programs(name)), None)
+        path: str | None = self.ask("program", name)
+        return path
 
 
 def _kind(path: str) -> str:
@@ -110,9 +124,9 @@ def _listing(directory: str, files: str, hidden: bool) -> list[Entry]:
     return sorted(found)
 
 
-def _programs(name: str) -> list[str]:
+def _programs(name: str) -> Iterator[str]:
     paths = [name] if "/" in name else [os.path.join(entry, name) for entry in os.get_exec_path()]
-    return [path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)]
+    return (path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK))
 
 
 QUESTIONS: dict[str, Callable[..., Any]] = {
@@ -121,7 +135,8 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "real_path": os.path.realpath,
     "listing": _listing,
     "variable": lambda name: os.environ.get(name),
-    "programs": _programs,
+    "programs": lambda name: list(_programs(name)),
+    "program": lambda name: next(_programs(name), None),
 }
 
 #: The machine as it is, with nothing recorded.

@@ -26,7 +26,7 @@ def write_draft(
     It has `mode` less the umask, or without one, the owner and permissions of the file at `path`.
     A `durable` one is on the disk by the time that this returns.
     """
-    draft = os.path.join(os.path.dirname(path), f".bdoit-{os.urandom(8).hex()}")
+    draft = _hidden_beside(path)
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
     descriptor = os.open(draft, flags, 0o666 if mode is None else mode)
     try:
@@ -41,6 +41,22 @@ def write_draft(
         os.unlink(draft)
         raise
     return draft
+
+
+def is_link(path: str) -> bool:
+    """Whether writing to an existing path would also change a file of another name."""
+    found = os.lstat(path)
+    return stat.S_ISLNK(found.st_mode) or (stat.S_ISREG(found.st_mode) and found.st_nlink > 1)
+
+
+def move_aside(path: str) -> str:
+    """Give a file a hidden name in its directory, and return that."""
+    os.rename(path, aside := _hidden_beside(path))
+    return aside
+
+
+def _hidden_beside(path: str) -> str:
+    return os.path.join(os.path.dirname(path), f".bdoit-{os.urandom(8).hex()}")
 
 
 def _copy_permissions(path: str, descriptor: int) -> None:

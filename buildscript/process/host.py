@@ -1,9 +1,13 @@
-"""The environment as our caller gave it, before Python changed it."""
+"""The environment as our caller gave it, before Python or a git hook changed it."""
 
 import os
 import sys
 
 _COERCED = ("C.UTF-8", "C.utf8", "UTF-8")
+_GIT_LOCAL = (
+    *("GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_INDEX_FILE", "GIT_PREFIX"),
+    *("GIT_OBJECT_DIRECTORY", "GIT_ALTERNATE_OBJECT_DIRECTORIES", "GIT_QUARANTINE_PATH"),
+)
 
 
 def _uncoerced() -> dict[str, str | None]:
@@ -19,8 +23,19 @@ def _uncoerced() -> dict[str, str | None]:
     return {"LC_CTYPE": os.fsdecode(given[0].partition(b"=")[2]) if given else None}
 
 
+def _outside_git() -> dict[str, str | None]:
+    """git tells its hooks which repository they are in, and any other git would obey that too."""
+    in_git = "GIT_EXEC_PATH" in os.environ
+    return dict.fromkeys(name for name in _GIT_LOCAL if in_git and name in os.environ)
+
+
 #: The variables to set, or with None to remove, to get from `os.environ` to the caller's.
-CORRECTIONS = _uncoerced()
+CORRECTIONS = _uncoerced() | _outside_git()
+
+
+def caller_environment() -> dict[str, str]:
+    merged = {**os.environ, **CORRECTIONS}
+    return {name: value for name, value in merged.items() if value is not None}
 
 
 def restore_environment() -> None:

@@ -81,4 +81,5 @@ def suggestion(word: str, candidates: Iterable[str]) -> list[str]:
     """Return a note that names the candidate nearest to `word`, if one is near."""
     from difflib import get_close_matches
 
-    return [f"did you mean '{near}'?" for near in get_close_matches(word, list(candidates), n=1)]
+    others = [candidate for candidate in candidates if candidate != word]
+    return [f"did you mean '{near}'?" for near in get_close_matches(word, others, n=1)]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .cache import Cache, Section
+from .reads import AnswerList
 
 
 class BuildRecord(NamedTuple):
@@ -14,6 +15,8 @@ class BuildRecord(NamedTuple):
     #: Files that the step found it reads, such as headers, or writes, as it ran.
     discovered_inputs: tuple[str, ...] = ()
     discovered_outputs: tuple[str, ...] = ()
+    #: What else it asked as it ran, such as where a program is.
+    answers: AnswerList = ()
 
 
 def builds_in(cache: Cache, root: str) -> Section:

@@ -1,5 +1,6 @@
 """The engine's own state, in `.bdoit/` at an output root. Losing it costs only time."""
 
+import contextlib
 import marshal
 import os
 from typing import Any
@@ -11,6 +12,7 @@ from buildscript.source.digests import digest_bytes
 from .. import __version__
 
 DIRECTORY = ".bdoit"
+_JOURNAL = ".journal"
 #: The last number goes up whenever the contents of a section change their form.
 _FORMAT = f"bdoit {__version__}/{marshal.version}/2 ".encode()
 
@@ -26,6 +28,13 @@ class Section(dict[str, Any]):
     def __setitem__(self, key: str, value: Any) -> None:
         self.changed = True
         super().__setitem__(key, value)
+
+    def commit(self, key: str) -> None:
+        """Put one entry on the disk now, in a journal, so that it outlives even a kill."""
+        with contextlib.suppress(OSError):  # Saving the whole will say what is wrong.
+            _make_directory(self.path)
+            with open(self.path + _JOURNAL, "ab") as file:
+                file.write(_framed(marshal.dumps((key, self[key])).hex().encode()) + b"\n")
 
     def discard(self, key: str) -> None:
         if key in self:
@@ -45,11 +54,16 @@ class Cache:
         if (section := self._sections.get((root, name))) is None:
             section = self._sections[root, name] = Section(section_path(root, name))
             self._read(section)
+            _read_journal(section)
         return section
 
     @property
     def paths(self) -> list[str]:
         return [section.path for section in self._sections.values()]
+
+    def reread(self) -> None:
+        """Forget what was read and not changed, since another process may have saved more."""
+        self._sections = {key: kept for key, kept in self._sections.items() if kept.changed}
 
     def save(self) -> None:
         for section in self._sections.values():
@@ -95,9 +109,26 @@ def _header(body: bytes) -> bytes:
     return _FORMAT + f"{digest_bytes(body)}\n".encode()
 
 
-def _write(section: Section) -> None:
-    os.makedirs(directory := os.path.dirname(section.path), exist_ok=True)
+def _framed(body: bytes) -> bytes:
+    return _header(body) + body
+
+
+def _read_journal(section: Section) -> None:
+    with contextlib.suppress(OSError), open(section.path + _JOURNAL, "rb") as file:
+        for header, body in zip(file, file, strict=False):
+            if header == _header(body := body.rstrip()):
+                key, value = marshal.loads(bytes.fromhex(body.decode()))
+                section[key] = value
+
+
+def _make_directory(path: str) -> None:
+    os.makedirs(directory := os.path.dirname(path), exist_ok=True)
     if not os.path.exists(ignore := f"{directory}/.gitignore"):
         replace_file(ignore, [b"*\n"])
-    body = marshal.dumps(dict(section))
-    replace_file(section.path, [_header(body), body])
+
+
+def _write(section: Section) -> None:
+    _make_directory(section.path)
+    replace_file(section.path, [_framed(marshal.dumps(dict(section)))])
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(section.path + _JOURNAL)

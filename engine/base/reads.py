@@ -13,6 +13,9 @@ Question = tuple[Any, ...]
 #: Answers in a form that the cache can hold.
 Answers = Mapping[Question, object]
 
+#: The same, as pairs.
+AnswerList = tuple[tuple[Question, object], ...]
+
 _REFUSED = "refused"
 
 
@@ -23,7 +26,8 @@ class Reads(System):
         self.answers: dict[Question, object] = {}
         #: Whether the same answers are sure to lead to the same result.
         self.is_repeatable = True
-        self._programs: dict[str, list[str]] = {}
+        #: Whether every file was old enough for its stamp to show any later change.
+        self.is_settled = True
 
     def ask(self, question: str, *arguments: Any) -> Any:
         key = (question, *arguments)
@@ -34,13 +38,9 @@ class Reads(System):
             raise
         if key not in self.answers:
             self.answers[key] = _condensed(answer)
+            if isinstance(answer, Stamp) and answer.is_recent:
+                self.is_settled = False
         return answer
-
-    def programs(self, name: str) -> list[str]:
-        """Search PATH once for a program that thousands of recipes may name."""
-        if not self._programs.get(name):
-            self._programs[name] = super().programs(name)
-        return self._programs[name]
 
     def mark_unrepeatable(self) -> None:
         self.is_repeatable = False
@@ -54,22 +54,17 @@ class Reads(System):
         """The absolute paths of the files whose contents count."""
         return list(map(os.path.abspath, self.subjects("stamp")))
 
-    @property
-    def has_recent_file(self) -> bool:
-        """Whether some file is so new that its stamp might not show another change."""
-        stamps = (answer for answer in self.answers.values() if isinstance(answer, tuple))
-        return any(Stamp(*stamp).is_recent for stamp in stamps)
+
+def answer_to(question: Question) -> object:
+    """Ask afresh, and return the answer as it would be recorded."""
+    try:
+        return _condensed(QUESTIONS[question[0]](*question[1:]))
+    except OSError:
+        return _REFUSED
 
 
 def changed_answers(answers: Answers) -> Iterator[Question]:
-    """Ask again, and yield the questions that now have another answer."""
-    for key, old in answers.items():
-        try:
-            new = _condensed(QUESTIONS[key[0]](*key[1:]))
-        except OSError:
-            new = _REFUSED
-        if new != old:
-            yield key
+    return (question for question, old in answers.items() if answer_to(question) != old)
 
 
 def still_hold(answers: Answers) -> bool:

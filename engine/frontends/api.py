@@ -1,6 +1,7 @@
 """The Python API, whose records are its own so that those of the engine are free to change."""
 
 import os
+import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -16,9 +17,13 @@ from ..report.listing import distinct, listed
 from ..select.traits import is_source, package_of
 from ..testing.discovery import tested_targets
 from .embedding import Embedded, Error, Path, Variables, Wording, Words, options_for
+from .preloading import preload
 
 if TYPE_CHECKING:
     from networkx import DiGraph
+
+
+_PRELOADING = threading.Lock()
 
 
 class Test(NamedTuple):
@@ -230,6 +235,10 @@ def _perform(
 ) -> Report:
     if jobs is not None and jobs < 1:
         raise Error(f"error: jobs must be at least 1, not {jobs}")
+    if threading.active_count() > 1:
+        # A worker that is forked while another thread imports would wait for that for ever.
+        with _PRELOADING:
+            preload()
     recorder = _Recorder(options, on_event)
     try:
         loaded = Embedded(options._replace(jobs=jobs or options.jobs), recorder)

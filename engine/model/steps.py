@@ -10,7 +10,9 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from buildscript.files.stamps import stamp_of
 from buildscript.files.system import System
+from buildscript.files.writing import is_link, move_aside
 from buildscript.process.deadlines import Halt, Interrupted, now
 from buildscript.shell.failures import Correction, Failed, Failure
 from buildscript.source.diagnostics import Diagnostic, UserError
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from buildscript.process.processes import Holding
     from testscript.scopes import State
 
+    from ..base.reads import AnswerList, Question
     from .cases import Case, Suite
 
 
@@ -65,6 +68,8 @@ class Discovered(NamedTuple):
     outputs: tuple[str, ...] = ()
     #: Generated files that it needs first. It is run again once they are made.
     unmade: tuple[str, ...] = ()
+    #: What else its result rests on, or None if that cannot be asked again.
+    answers: "AnswerList | None" = ()
 
 
 class TestDetails(NamedTuple):
@@ -77,6 +82,8 @@ class TestDetails(NamedTuple):
     corrections: tuple[Correction, ...] = ()
     #: The group as a setup left it, for the steps that have this one among their `sources`.
     state: "State | None" = None
+    #: What it has depended on outside its working directory. See `testing/inputs.py`.
+    inputs: "tuple[Question, ...]" = ()
 
     @property
     def holdings(self) -> "tuple[Holding, ...]":
@@ -132,6 +139,8 @@ class Step:
     #: The group that it sets up or tears down, if it does.
     suite: "Suite | None" = None
     marks = NO_MARKS
+    #: The seconds that it needs, once interrupted, for what must run however it ends.
+    grace = 0.0
     #: The steps whose state it is given. They are among those it comes `after`.
     sources: tuple[str, ...] = ()
 
@@ -152,8 +161,8 @@ class Step:
         """Return the working directories, ending in a slash, of which it takes the first free."""
         return []
 
-    def abandon(self) -> None:
-        """Remove what it may have left half made."""
+    def abandon(self, since: int) -> None:
+        """Remove what it has half made since a time, when its worker has died."""
 
     def run(self, given: Given) -> Result:
         start = now()
@@ -215,18 +224,32 @@ class BuildStep(Step):
         raise NotImplementedError
 
     def perform(self, given: Given) -> Result:
-        for directory in {os.path.dirname(path) for path in self.outputs}:
+        before = {path: stamp_of(path, follow_links=False) for path in self.outputs}
+        for directory in {os.path.dirname(path) for path, old in before.items() if old is None}:
             os.makedirs(directory, exist_ok=True)
+        # A tool would write through a link, into a file that is not this step's.
+        links = {path: move_aside(path) for path, old in before.items() if old and is_link(path)}
         result = None
         try:
             result = self.build(given)
         finally:
-            if result is None or not result.outcome.lets_others_run:
-                self.abandon()
+            is_made = result and result.outcome.lets_others_run and not result.discovered.unmade
+            if not is_made:
+                remove_files(p for p in before if stamp_of(p, follow_links=False) != before[p])
+                for path, aside in links.items():
+                    os.replace(aside, path)
+            else:
+                remove_files(links.values())
         return result
 
-    def abandon(self) -> None:
-        remove_files(self.outputs)
+    def abandon(self, since: int) -> None:
+        stamps = {path: stamp_of(path, follow_links=False) for path in self.outputs}
+        remove_files(path for path, stamp in stamps.items() if stamp and stamp.is_after(since))
+
+
+def enclosing_teardowns(steps: Iterable[Step]) -> dict[str, Step]:
+    """Return by the name of each step the teardown of the group that it is directly in."""
+    return {name: step for step in steps if step.kind is Kind.TEARDOWN for name in step.after}
 
 
 def remove_files(paths: Iterable[str]) -> None:

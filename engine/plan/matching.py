@@ -1,5 +1,6 @@
 """Giving each target a rule, which is what puts it and its edges into the graph."""
 
+import os
 from collections.abc import Container, Iterable
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ def match(target: Target, at: Location | None = None) -> Rule:
         try:
             target.rule = rule = _choose(target)
             needs = rule.prepare(target)
+            _claim_files(target)
         except UserError as error:
             target.rule = None
             raise error.locate(at or target.at) from None
@@ -74,6 +76,51 @@ def _match_reachable(
                 edges = workspace.graph.succ[target].items()
                 pending += reversed([(needed, edge["at"]) for needed, edge in edges])
     return reached
+
+
+def _claim_files(target: Target) -> None:
+    """Refuse a target that would be made, and cleaned, where another has its source."""
+    owners: dict[str, Target] = target.workspace.graph.graph.setdefault("files", {})
+    for each in (target, *target.members):
+        if each.path is None or each.maker not in (None, target):
+            continue
+        other = owners.setdefault(real_name(each.workspace, each.path), each)
+        if _is_made(other) != _is_made(each):
+            made, source = (each, other) if _is_made(each) else (other, each)
+            raise overwriting(made.name, made.at, f"the source {source.name}")
+        if _is_made(each) and _is_written_by_hand(each):
+            raise overwriting(each.name, each.at, "a buildfile of the project")
+
+
+def _is_made(target: Target) -> bool:
+    return target.maker is not None or not isinstance(target.rule, SourceRule)
+
+
+def _is_written_by_hand(target: Target) -> bool:
+    """Whether its file is a buildfile that a project is found by, or the one that declares it."""
+    path, project = target.path or "", target.project
+    own = (project.buildfile, *(f"{stem}.{project.naming}" for stem in ("bootstrap", "root")))
+    is_read = path in target.workspace.buildfiles
+    return is_read and (os.path.basename(path) in own or path == (target.at and target.at.path))
+
+
+def is_source_file(workspace: Workspace, path: str) -> bool:
+    """Whether a path is that of a matched target which no rule makes."""
+    owner = workspace.graph.graph.get("files", {}).get(real_name(workspace, path))
+    return owner is not None and not _is_made(owner)
+
+
+def real_name(workspace: Workspace, path: str) -> str:
+    """Return a path without the links in its directories, by which two spellings are one file."""
+    directory, _, leaf = path.rpartition("/")
+    known: dict[str, str] = workspace.graph.graph.setdefault("real directories", {})
+    if directory not in known:
+        known[directory] = workspace.reads.real_path(directory + "/")
+    return path if known[directory] == directory else os.path.join(known[directory], leaf)
+
+
+def overwriting(maker: str, at: Location | None, victim: str) -> UserError:
+    return UserError(f"making {maker} would overwrite {victim}", at, ["give it another name"])
 
 
 def _choose(target: Target) -> Rule:

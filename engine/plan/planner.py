@@ -1,14 +1,15 @@
 """Turning the graph of targets into build steps."""
 
 import contextlib
+import os
 from collections.abc import Iterable
 
 from buildscript.source.diagnostics import UserError
 
 from ..model.steps import BuildStep, Step
-from ..model.targets import Target
+from ..model.targets import Target, relative
 from ..model.workspace import Workspace
-from .matching import match_all
+from .matching import is_source_file, match_all, overwriting, real_name
 
 
 class Planner:
@@ -24,6 +25,7 @@ class Planner:
         #: For each target, the step that is done once the target is up to date, if it takes any.
         self._last_step: dict[Target, str | None] = {}
         self._makers: dict[str, BuildStep] = {}
+        self._real_makers: dict[str, BuildStep] = {}
         self._names: set[str] = set()
 
     def unique_name(self, name: str) -> str:
@@ -61,6 +63,9 @@ class Planner:
             if isinstance(step, BuildStep):
                 step.generated = generated
 
+    def makes(self, path: str) -> bool:
+        return os.path.realpath(path) in self._real_makers
+
     def _steps_of(self, targets: Iterable[Target]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(filter(None, map(self._last_step.get, targets))))
 
@@ -78,13 +83,25 @@ class Planner:
         step.name, step.after = self.unique_name(f"{target.name} (update)"), after
         if isinstance(step, BuildStep):
             step.root = target.project.outermost.out_root
+            self._refuse_overwriting(target, step)
             for path in step.outputs:
-                if (other := self._makers.setdefault(path, step)) is not step:
+                if (
+                    other := self._real_makers.setdefault(real_name(self.workspace, path), step)
+                ) is not step:
                     clash = UserError(f"two targets are made as {path}", step.at)
                     raise clash.note("the other is declared here", other.at)
+                self._makers[path] = step
         self.steps.append(step)
         self.targets[step] = target
         return step.name
+
+    def _refuse_overwriting(self, target: Target, step: BuildStep) -> None:
+        """Look at the files that are not targets themselves, such as the links to a library."""
+        workspace = self.workspace
+        for path in (*step.outputs, *step.byproducts):
+            is_source = path != target.path and is_source_file(workspace, path)
+            if is_source or path in step.inputs:
+                raise overwriting(target.name, step.at, relative(path, workspace.directory))
 
 
 def _is_generated(target: Target) -> bool:

@@ -3,10 +3,13 @@
 It stands outside `frontends/` because users name it, as in `-p bdoit.pytest_plugin`.
 """
 
-import pytest
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # Any pytest loads this, also one too old to have these names.
+    from pytest import Config, Parser
 
 
-def pytest_addoption(parser: pytest.Parser) -> None:
+def pytest_addoption(parser: "Parser") -> None:
     collecting = "collect testscripts, and the other tests of buildfiles"
     overriding = "override a buildfile variable, as on b's command line"
     group = parser.getgroup("bdoit")
@@ -18,13 +21,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("bdoit_variables", f"{overriding}, one to a line", type="linelist")
 
 
-def pytest_configure(config: pytest.Config) -> None:
+def pytest_configure(config: "Config") -> None:
     if config.getoption("bdoit") or config.getini("bdoit"):
-        if config.getoption("dist", "no") != "no" and config.getoption("tx", None):
-            raise pytest.UsageError(
-                "bdoit's tests cannot be spread over xdist's workers, which would each set up the "
-                "same groups in the same directories: pass -n 0, or use b test"
-            )
         from ..frontends.pytest.nodes import Collection
 
         config.pluginmanager.register(Collection(config), "bdoit-collection")

@@ -16,7 +16,7 @@ from ..load.loader import Loader
 from ..model.events import Event, Finished, Listener, Notice, Planned, Printed, Summary
 from ..model.operations import Action
 from ..model.steps import Kind, Outcome, Step, failure_of
-from ..model.targets import Target
+from ..model.targets import Target, relative
 from ..model.workspace import Workspace
 from ..modules.registry import MODULES
 from ..plan.planner import Planner
@@ -49,6 +49,8 @@ class Session:
         )
         self.workspace.update_now = self.update_now
         self.loader = Loader(self.workspace, MODULES, OPERATIONS)
+        #: The files that reports are being written to, which no step may make.
+        self.report_files: Sequence[str] = ()
         self.actions: list[Action] = []
         #: The files and the steps, other than tests, that have failed.
         self.errors = 0
@@ -175,6 +177,9 @@ class Session:
         """Run the planner's build steps and some `later` ones, which may wait for them."""
         options, listener = options or self.options, listener or self.emit
         planner.finish(options.dry_run)
+        for path in filter(planner.makes, self.report_files):
+            shown = relative(path, self.workspace.directory)
+            raise UsageError(f"a report cannot go to {shown}, which the project builds")
         plan = Plan([*planner.steps, *later], planner.on_demand, durations or {})
         listener(Planned(tuple(step for step in plan.steps if step.kind is not Kind.GATE)))
         if not plan.steps:

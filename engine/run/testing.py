@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from buildscript.shell.failures import Correction
 
 from ..base.options import NothingSelected
-from ..model.cases import Case
+from ..model.cases import Case, Found
 from ..model.events import Event, Finished, Notice, Planned, Started
-from ..model.steps import Kind, Step
+from ..model.steps import Step
 from ..model.targets import Target
 from ..plan.matching import match_all
 from ..plan.planner import Planner
@@ -17,6 +17,7 @@ from ..select.selection import Chosen, Selection
 from ..testing.discovery import Discovery, tested_targets
 from ..testing.formats.script_steps import NOT_TAKEN
 from ..testing.history import History
+from ..testing.outcomes import Outcomes
 from ..testing.planning import TestPlanner
 from ..testing.sets import Tested
 
@@ -41,7 +42,7 @@ class Testing:
         errors = session.errors
         self._discovery = discovery = Discovery(session.update_now, session.report, wanted)
         try:
-            self.chosen = selection.choose(workspace, tested_targets(goals), discovery.read)
+            self.chosen = selection.choose(workspace, tested_targets(goals), self._read)
         except NothingSelected:
             if session.errors == errors:
                 raise
@@ -53,6 +54,12 @@ class Testing:
         self._shared_names: Counter[str] = Counter()
         self._reported: set[str] = set()
 
+    def _read(self, targets: list[Target]) -> list[Found]:
+        found = self._discovery.read(targets)
+        for tests in (tests for tested in self._discovery.tested for tests in tested.sets):
+            self._session.workspace.graph.nodes[tests.suites[0]]["tests"] = tests
+        return found
+
     @property
     def tested(self) -> list[Tested]:
         """The targets whose tests were read, each with its scripts and what it needs built."""
@@ -62,7 +69,7 @@ class Testing:
         """Return the planner that holds the build steps, and the steps of the tests."""
         planner, chosen = Planner(self._session.workspace), self.chosen
         cases = {found.case for found in chosen.found}
-        tests = TestPlanner(planner, self._session.options, cases, cached, not chosen.narrowed)
+        tests = TestPlanner(planner, self._session.options, cases, cached, chosen.with_empty_groups)
         return planner, tests.plan(self._discovery.tested)
 
     def run(self) -> None:
@@ -73,7 +80,7 @@ class Testing:
             session.execute(planner)
             fresh = () if session.errors else (f.case for f in self.chosen.found)
             planner, steps = self.plan(set(filter(history.is_cached, fresh)))
-        self._steps = steps
+        self._outcomes = None if session.options.dry_run else Outcomes(history, steps)
         names = Counter(found.case.name for found in self.chosen.found)
         repeat = session.options.repeat
         self._shared_names = Counter({name: n * repeat for name, n in names.items() if n > 1})
@@ -90,17 +97,13 @@ class Testing:
         if type(event) is Finished:
             step, result = event
             self._corrections += result.test.corrections
-            if step.case is not None:
-                if step.case.name in self._shared_names and self._is_redundant(
-                    step.case.name, event
-                ):
-                    return
-                if not self._session.options.dry_run:
-                    self._history.record(step.case, result)
-            elif step.kind is Kind.TEARDOWN and result.outcome.is_failure:
-                self._history.count_as_failed(self._tests_before(step))
-        elif type(event) is Started and event.step.case is not None:
-            self._history.digest(event.step.case)
+            is_shared = step.case is not None and step.case.name in self._shared_names
+            if step.case and is_shared and self._is_redundant(step.case.name, event):
+                return
+            if self._outcomes:
+                self._outcomes.finished(step, result)
+        elif type(event) is Started and self._outcomes:
+            self._outcomes.started(event.step)
         elif type(event) is Planned and self._shared_names:
             # Of the tests that share a name, only one will be reported.
             one = {step.case.name: step.case for step in event.steps if step.case}
@@ -118,11 +121,3 @@ class Testing:
             return True
         self._reported.add(name)
         return False
-
-    def _tests_before(self, teardown: Step) -> list[Case]:
-        named = {step.name: step for step in self._steps}
-        inner = [named[name] for name in teardown.after]
-        for step in inner:
-            if step.kind is Kind.TEARDOWN:
-                inner += (named[name] for name in step.after)
-        return [step.case for step in inner if step.case is not None]

@@ -16,6 +16,7 @@ from buildscript.source.digests import digest_file
 
 from ..base.builds import BuildRecord, builds_in
 from ..base.cache import Cache
+from ..base.reads import AnswerList, Question, answer_to
 from ..model.steps import BuildStep, Outcome, remove_files
 from ..model.targets import relative
 from .doit_internals import Backend, task_status
@@ -31,7 +32,6 @@ class StampChecker(FileChangedChecker):  # type: ignore[misc]
     An empty state equals nothing, so the file counts as changed.
     """
 
-    system = SYSTEM
     #: Whether a file with a new stamp and the same bytes is unchanged.
     by_content = False
 
@@ -43,7 +43,7 @@ class StampChecker(FileChangedChecker):  # type: ignore[misc]
 
     def info(self, path: str) -> Stamp | None:
         if path not in self.known:
-            self.known[path] = self.system.stamp(path)
+            self.known[path] = stamp_of(path)
         return self.known[path]
 
     def exists(self, path: str) -> bool:
@@ -81,10 +81,14 @@ class Freshness(Dependency):  # type: ignore[misc]
 
     def __init__(self, cache: Cache, directory: str, system: System = SYSTEM) -> None:
         super().__init__(Backend, "", StampChecker)
-        self.checker.system = system
+        #: What signatures ask their questions of.
+        self._system = system
         self._cache = cache
         self._directory = os.path.join(directory, "")
         self._checks: dict[str, _Check] = {}
+        self._host_answers: dict[Question, object] = {}
+        #: One copy of each list of answers, since thousands of steps may have the same.
+        self._shared: dict[AnswerList, AnswerList] = {}
         self.explains = False
         #: What stops a signature that runs commands.
         self.halt: Halt | None = None
@@ -99,12 +103,15 @@ class Freshness(Dependency):  # type: ignore[misc]
         """Check a build step, and keep what its record would need if it ran now."""
         step, record, when = step_of(task), self.record_of(task), time.time_ns()
         assert isinstance(step, BuildStep)
-        signature = dict(step.signature(self.checker.system, self.halt))
+        signature = dict(step.signature(self._system, self.halt))
         task.targets = [*step.outputs, *record.discovered_outputs]
         task.file_dep = {*step.inputs, *record.discovered_inputs, *task.targets}
-        task.uptodate = [(record.signature == signature, None, None)]
+        changed = [question for question, old in record.answers if self._answer(question) != old]
+        task.uptodate = [(record.signature == signature and not changed, None, None)]
         status = super().get_status(task, {}, get_log=self.explains)
         reason = self._explained(record, signature, status.reasons) if self.explains else ""
+        if self.explains and changed:
+            reason = "; ".join(filter(None, (reason, *map(self._changed_answer, changed))))
         stamps = {path: self.checker.info(path) for path in step.inputs}
         self._checks[task.name] = _Check(signature, stamps, when, reason)
         return bool(status.status == _FRESH.status)
@@ -120,6 +127,7 @@ class Freshness(Dependency):  # type: ignore[misc]
     def look_again(self) -> None:
         """Forget all stamps, where others than our steps may have written files."""
         self.checker.known.clear()
+        self._host_answers.clear()
 
     # What doit's runner calls.
 
@@ -148,7 +156,7 @@ class Freshness(Dependency):  # type: ignore[misc]
             return
         if result.outcome is Outcome.SKIPPED:  # This is a dry run.
             return
-        inputs, discovered_outputs, _ = result.discovered
+        inputs, discovered_outputs, _, answers = result.discovered
         outputs = {*step.outputs, *discovered_outputs}
         self._remove_discovered_outputs(task, but={*outputs, *step.inputs, *inputs})
         stamps = {path: self._unless_edited(path, check.when) for path in inputs} | check.stamps
@@ -157,7 +165,8 @@ class Freshness(Dependency):  # type: ignore[misc]
         _allow_for_links(stamps, outputs)
         self.checker.saving, task.file_dep = stamps, stamps.keys()
         task.values = {
-            "signature": check.signature,
+            "signature": None if answers is None else check.signature,
+            "answers": self._shared.setdefault(answers or (), answers or ()),
             "discovered_inputs": inputs,
             "discovered_outputs": discovered_outputs,
         }
@@ -174,6 +183,19 @@ class Freshness(Dependency):  # type: ignore[misc]
         elif result is None and record.discovered_inputs:
             # What it needs has failed, but it may no longer need that. It has to find out anew.
             self.backend.put(task.name, record._replace(signature=None, discovered_inputs=()))
+
+    def _answer(self, question: Question) -> object:
+        if question[0] not in ("program", "variable"):  # No step of ours changes these.
+            return answer_to(question)
+        if question not in self._host_answers:
+            self._host_answers[question] = answer_to(question)
+        return self._host_answers[question]
+
+    def _changed_answer(self, question: Question) -> str:
+        kind, subject = question[:2]
+        if kind in ("program", "variable"):
+            return f"the {'environment ' * (kind == 'variable')}{kind} {subject} changed"
+        return f"{relative(subject, self._directory) or './'} changed"
 
     def _unless_edited(self, path: str, since: int) -> Stamp | None:
         """Return the stamp of a discovered input, unless it changed while the step was running."""
@@ -193,7 +215,7 @@ class Freshness(Dependency):  # type: ignore[misc]
         self, record: BuildRecord, signature: Mapping[str, str], reasons: Mapping[str, list[str]]
     ) -> str:
         if (saved := record.signature) is None:
-            return "it has not been built before"
+            return "what it reads is not known" if record.files else "it has not been built before"
         missing, added = reasons.get("missing_target", []), reasons.get("added_file_dep", [])
         changed = set(reasons.get("changed_file_dep", ())).difference(missing, added)
         keys = [key for key in {**saved, **signature} if saved.get(key) != signature.get(key)]

@@ -4,26 +4,20 @@ A group is set up before the first of its tests, and from then on its teardown i
 in the group does not pass, the teardown only ends the group's processes.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from buildscript.process.deadlines import now
 
-from ..model.steps import Given, Kind, Result, Step
+from ..model.steps import Given, Kind, Result, Step, enclosing_teardowns
 
 
 class Groups:
     """Is told each result, and says what each step is given and which steps are still owed."""
 
-    def __init__(self, steps: Iterable[Step], verbosity: int = 1) -> None:
+    def __init__(self, steps: Sequence[Step], verbosity: int = 1) -> None:
         self._verbosity = verbosity
-        self._setups: dict[str, Step] = {}
-        #: By the name of each step, the teardown of the group that it is directly in.
-        self._teardowns: dict[str, Step] = {}
-        for step in steps:
-            if step.kind is Kind.SETUP:
-                self._setups[step.name] = step
-            elif step.kind is Kind.TEARDOWN:
-                self._teardowns.update(dict.fromkeys(step.after, step))
+        self._setups = {step.name: step for step in steps if step.kind is Kind.SETUP}
+        self._teardowns = enclosing_teardowns(steps)
         #: Those of the setups of the groups that have not ended.
         self._results: dict[str, Result] = {}
         self._owed: dict[Step, None] = {}
@@ -80,20 +74,23 @@ class Groups:
             chain.append(step := self._setups[step.sources[0]])
         return [(setup, self._results.get(setup.name)) for setup in reversed(chain)]
 
-    def end(self, teardown: Step, run: Callable[[Step], object]) -> None:
-        """End a group out of turn, unless it has ended. `run` performs and records a step."""
+    def end(self, teardown: Step, run: Callable[[Step], object]) -> Result | None:
+        """End a group out of turn, unless it has ended. `run` performs and records a step.
+
+        If the group has to be abandoned, return the result of that.
+        """
         if teardown not in self._owed:
-            return
+            return None
         # Variables that are set between the tests of a group are also for its teardown.
         for setup, result in self.setups(teardown):
             if result is None and teardown not in self._failed:
                 run(setup)
         if teardown not in self._failed:
             run(teardown)
-        if teardown in self._owed:
-            self.abandon(teardown)
+        return self.abandon(teardown) if teardown in self._owed else None
 
-    def abandon(self, teardown: Step) -> None:
-        """End the processes of a group, here and now, and leave its files."""
+    def abandon(self, teardown: Step) -> Result:
+        """End a group here and now as after a failure, which leaves its files."""
         self.fail(teardown)
-        self.record(teardown, teardown.run(self.given(teardown)))
+        self.record(teardown, result := teardown.run(self.given(teardown)))
+        return result

@@ -43,12 +43,17 @@ class LockFiles:
         self.directory = directory
 
     @contextlib.contextmanager
-    def held_for(self, step: Step) -> Iterator[None]:
-        """Wait for a step's locks. They are taken in one order, so that no two steps deadlock."""
+    def held_for(self, step: Step, in_turn: bool = False) -> Iterator[None]:
+        """Wait for a step's locks. They are taken in one order, so that no two steps deadlock.
+
+        With `in_turn`, inline steps run one at a time, since those choose working directories.
+        """
         locks = [(name, fcntl.LOCK_EX) for name in sorted(map(digest, step.marks.lock))]
         locks.append(("everything", fcntl.LOCK_EX if step.marks.exclusive else fcntl.LOCK_SH))
+        if step.inline:
+            locks = [("inline", fcntl.LOCK_EX)] * in_turn
         with contextlib.ExitStack() as held:
-            for name, mode in () if step.inline else locks:
+            for name, mode in locks:
                 fcntl.flock(held.enter_context(open(f"{self.directory}/{name}", "ab")), mode)
             yield
 

@@ -54,6 +54,8 @@ class Pool(Executor):
 
     def submit(self, step: Step, given: Given) -> None:
         worker = self._idle.pop() if self._idle else self._fork()
+        if self._kill_at is not None and self._grace:  # A teardown, after the first interrupt.
+            self._kill_at = max(self._kill_at, time.monotonic() + _STOP_SECONDS + step.grace)
         worker.start(step, self._numbers[step], given)
 
     def line_up(self, step: Step) -> bool:
@@ -100,7 +102,8 @@ class Pool(Executor):
         return ended
 
     def interrupt(self, at_once: bool) -> None:
-        self._kill_at = time.monotonic() + (0 if at_once else _STOP_SECONDS)
+        grace = max((w.steps[0].grace for w in self._workers.values() if w.steps), default=0)
+        self._kill_at = time.monotonic() + (0 if at_once else _STOP_SECONDS + grace)
         self._grace = 0 if at_once else self._grace
         for worker in self._workers.values():
             self._take_back(worker)
@@ -157,7 +160,7 @@ class Pool(Executor):
         status = worker.wait()
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
         for step in worker.steps:
-            step.abandon()
+            step.abandon(worker.busy_since)
         if self._kill_at is not None:
             return [(step, Result(Outcome.INTERRUPTED)) for step in worker.steps]
         how = f"was killed by {processes.signal_name(-status)}" if status < 0 else "exited"

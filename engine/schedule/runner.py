@@ -89,6 +89,8 @@ class StepRunner(TaskRunner):
         while (step := self._next()) is not None:
             task = self._supply.task_of(step)
             if self._is_stopping or self.dispatcher.is_blocked(task):
+                if self._has_last_commands(step) and not executor.has_room(step):
+                    return
                 self._give_up(queue.pop(), task)
             elif self._runs_here(step) or executor.has_room(step):
                 if self._is_selected(queue.pop(), task):
@@ -125,10 +127,14 @@ class StepRunner(TaskRunner):
         """Whether a step can be promised a start, whatever the steps before it come to."""
         return step.kind is Kind.TEST and not takes_locks(step) and self._options.max_fail is None
 
+    def _has_last_commands(self, step: Step) -> bool:
+        """Whether it is a teardown that runs commands even after a failure."""
+        return step.kind is Kind.TEARDOWN and bool(step.grace) and self._control.interrupts < 2
+
     def _give_up(self, step: Step, task: Task) -> None:
         if step.kind is Kind.TEARDOWN:
             self._groups.fail(step)
-            if self._executor.holds(step):
+            if self._executor.holds(step) or self._has_last_commands(step):
                 self._submit(step, self._groups.given(step))
             else:
                 self._conclude(step, step.run(self._groups.given(step)))

@@ -23,7 +23,7 @@ def run_plan(
     emit: Listener,
     control: Control,
 ) -> None:
-    """`system` is asked about the files of builds, and `environment` is added for all steps."""
+    """Signatures put their questions to `system`, and `environment` is added for all steps."""
     freshness = Freshness(cache, options.directory, system)
     freshness.explains, freshness.halt = options.explain, control.halt
     executor: Executor = Pool(plan.every, options.jobs, environment)

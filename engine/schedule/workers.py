@@ -12,6 +12,7 @@ import os
 import pickle
 import select
 import signal
+import time
 from collections import deque
 from collections.abc import Container, Iterator, Sequence
 from typing import Any, NoReturn
@@ -62,7 +63,10 @@ class WorkerProcess:
         self._unread_tickets, self._tickets = os.pipe()
         os.set_blocking(self._unread_tickets, False)
         self._inbox = _Inbox(self.results)
+        self._packing = _Packing()
         self._given: Given | None = None
+        #: When it was last handed a step while idle, in nanoseconds by the wall clock.
+        self.busy_since = 0
         #: The step that it is running, and then those lined up behind it.
         self.steps: deque[Step] = deque()
         # Until it has its own handlers, the child must not run the scheduler's.
@@ -79,6 +83,7 @@ class WorkerProcess:
     def start(self, step: Step, number: int, given: Given) -> None:
         """Hand an idle worker a step. What the tests of a group are given is sent only once."""
         self.steps.append(step)
+        self.busy_since = time.time_ns()
         _send(self._jobs, (number, None if given is self._given else given))
         self._given = given
 
@@ -99,7 +104,7 @@ class WorkerProcess:
         """Return the steps that have ended, or None if the worker has."""
         if (messages := self._inbox.receive()) is None:
             return None
-        return [(self.steps.popleft(), _unpacked(message)) for message in messages]
+        return [(self.steps.popleft(), self._packing.unpack(message)) for message in messages]
 
     def wait(self) -> int:
         """Return the exit status, which is negative for a signal."""
@@ -114,14 +119,21 @@ class WorkerProcess:
             os.close(descriptor)
 
 
-def _packed(result: Result) -> Result | float:
-    """Nearly every result is a plain pass, for which the time says it all."""
-    return result.seconds if result == Result(seconds=result.seconds) else result
+class _Packing:
+    """Most results are a pass like the one before, so that just its seconds need be sent."""
 
+    def __init__(self) -> None:
+        self._last = Result()
 
-def _unpacked(message: object) -> Result:
-    assert isinstance(message, Result | float)
-    return message if isinstance(message, Result) else Result(seconds=message)
+    def pack(self, result: Result) -> Result | float:
+        last, self._last = self._last, result
+        is_alike = result.outcome is last.outcome and result[2:] == last[2:]
+        return result.seconds if is_alike and result.test.state is None else result
+
+    def unpack(self, message: Result | float) -> Result:
+        last = self._last
+        self._last = Result(last[0], message, *last[2:]) if isinstance(message, float) else message
+        return self._last
 
 
 def _drop_descriptors(kept: Container[int]) -> None:
@@ -152,11 +164,12 @@ def _serve(
         gc.freeze()
         gc.set_threshold(5000)
         held: set[processes.Holding] = set()
+        packing = _Packing()
         for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
             result = run_guarded(steps[index], given)
             halt.requested = False  # If the whole run is stopping, no more steps will come.
             held.update(result.test.holdings)
-            _send(results, _packed(result))
+            _send(results, packing.pack(result))
         if held and worker.reap():
             processes.end_held(held)
     finally:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
-from buildscript.source.diagnostics import suggestion
+from buildscript.source.diagnostics import Diagnostic, Note, suggestion
 from buildscript.source.locations import Location, Source
 
 from ..base.options import Criteria
 from ..model.cases import Found
 from ..model.targets import Target
+from ..testing.discovery import files_of_tests
 from .dependencies import Dependencies, dependents, needs
 from .hints import near_ids
 from .languages.grammar import Predicate, parse_filter
@@ -16,7 +17,7 @@ from .languages.matchers import CONTAINS, Matcher, plain_matcher
 from .languages.tag_globs import TagGlob, parse_tag_glob
 from .lookup import packages_named, packages_or_inputs, unmatched
 from .selector import Selector
-from .traits import binaries_of, binary_ids_of, first_tags, kind_of, platform_of
+from .traits import binaries_of, binary_ids_of, first_tags, kind_of, may_mention, platform_of
 
 Atom = Predicate | TagGlob | bool
 _Meaning = Callable[[Target], Verdict[Found]]
@@ -78,12 +79,24 @@ class Filter(Selector):
                 case TagGlob():
                     yield from self._tag_hints(atom, found)
 
-    def _tag_hints(self, glob: TagGlob, found: list[Found]) -> Iterator[str]:
+    def warnings(self, found: list[Found]) -> Iterator[Diagnostic]:
+        globs = [atom for atom in atoms(self._expression) if isinstance(atom, TagGlob)]
+        known = self._known_tags(found) if globs else frozenset()
+        for tag in dict.fromkeys(tag for glob in globs for tag in glob.tags if tag not in known):
+            unread = (target for target in self._targets if not self.admits(target))
+            if not any(may_mention(file, [tag]) for t in unread for file in files_of_tests(t)):
+                notes = tuple(map(Note, suggestion(tag, sorted(known))))
+                yield Diagnostic("warning", f"no test has the tag '{tag}'", None, notes)
+
+    def _known_tags(self, found: list[Found]) -> frozenset[str]:
         unread = (tags for target in self._targets for tags in first_tags(target))
-        known = frozenset().union(*unread, *(tags for test in found for tags in test.case.tags))
+        return frozenset().union(*unread, *{tags for test in found for tags in test.case.tags})
+
+    def _tag_hints(self, glob: TagGlob, found: list[Found]) -> Iterator[str]:
+        known = self._known_tags(found)
         for tag in glob.tags:
             if tag not in known:
-                yield from suggestion(tag, sorted(known))
+                yield from suggestion(tag, sorted(known)) or [f"no test has the tag '{tag}'"]
         if len(glob.tags) == 1 and glob.is_single:
             yield f"a tag glob matches the whole chain: '**::{glob.tags[0]}::**' finds it anywhere"
 

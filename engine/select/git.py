@@ -1,8 +1,12 @@
 """Asking git which files differ from a revision."""
 
 import os
+import re
 import subprocess
+from collections.abc import Container, Iterable
 from typing import NamedTuple
+
+from buildscript.process.host import caller_environment
 
 from ..base.options import UsageError
 
@@ -42,17 +46,27 @@ def differences(top: str, revision: str) -> Differences:
     )
 
 
-def _git(directory: str, *arguments: str) -> str:
+def including(top: str, names: Iterable[str]) -> list[str]:
+    """Return the files that have an `#include` line, or the like, with one of some file names."""
+    escaped = (re.sub(r"[][\\.^$*+?(){}|]", r"\\\g<0>", name) for name in names)
+    patterns = "".join(f'^[[:space:]]*#.*[<"/]{name}[>"]\n' for name in escaped)
+    arguments = ("grep", "--untracked", "-I", "-l", "-z", "-E", "-f", "-")
+    found = _git(top, *arguments, input=patterns, fine=(0, 1)).split("\0")
+    return [os.path.join(top, name) for name in found if name]
+
+
+def _git(directory: str, *arguments: str, input: str = "", fine: Container[int] = (0,)) -> str:
     try:
         done = subprocess.run(
             ["git", "--no-optional-locks", "-C", directory, *arguments],
-            stdin=subprocess.DEVNULL,
+            input=os.fsencode(input),
+            env=caller_environment(),
             capture_output=True,
             check=False,
         )
     except OSError as error:
         raise UsageError(f"--since cannot run git: {error.strerror}") from None
-    if done.returncode:
+    if done.returncode not in fine:
         complaint = os.fsdecode(done.stderr).splitlines()[:1]
         raise UsageError(f"--since cannot use git in {directory}", None, complaint)
     return os.fsdecode(done.stdout)

@@ -15,4 +15,4 @@ def near_ids(text: str, found: list[Found]) -> list[str]:
             paths.setdefault("/".join(path.split("/")[-length:]), path)
             path = path.rpartition("/")[0]
     nearest = dict.fromkeys(paths[near] for near in get_close_matches(text, paths))
-    return [f"did you mean '{path}'?" for path in nearest]
+    return [f"did you mean '{path}'?" for path in nearest if path != text]

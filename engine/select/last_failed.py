@@ -12,6 +12,7 @@ from ..model.scopes import normalize
 from ..model.targets import Target
 from ..model.workspace import Workspace
 from ..testing.history import TestRecord, records_in
+from ..testing.sets import set_of
 from .selector import Selector
 
 
@@ -25,13 +26,22 @@ class LastFailed(Selector):
         self._roots = {target: target.project.outermost.out_root for target in targets}
 
     def keeps(self, found: list[Found]) -> Iterator[bool]:
+        self._texts: dict[str, set[str]] = {}
+        for test in found:  # The branches of an `if` may share a name.
+            text = set_of(self._workspace, test.case).text_digest(test.case)
+            self._texts.setdefault(test.key, set()).add(text)
         for root in dict.fromkeys(self._roots.values()):
             for key in self._vanished(root, found):
                 message = f"{key} did not pass last time, and is no longer there"
                 self._workspace.warn(Diagnostic("warning", message))
                 self._results(root).discard(key)
                 self.empty_reason = ""
-        return (not _is_settled(self._results(self._roots[t.target]), t.key) for t in found)
+        return map(self._is_due, found)
+
+    def _is_due(self, test: Found) -> bool:
+        """Whether it failed or has not run, as it is written now."""
+        record = TestRecord(*self._results(self._roots[test.target]).get(test.key, ()))
+        return not record.is_settled or record.text not in self._texts[test.key]
 
     def _results(self, root: str) -> Section:
         return records_in(self._workspace.cache, root)

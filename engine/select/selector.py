@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from buildscript.source.diagnostics import Diagnostic
+
 from ..model.cases import Found
 from ..model.targets import Target
 
@@ -22,4 +24,8 @@ class Selector:
 
     def hints(self, found: list[Found]) -> Iterable[str]:
         """Yield what the user may have meant, given that nothing was chosen."""
+        return ()
+
+    def warnings(self, found: list[Found]) -> Iterable[Diagnostic]:
+        """Yield the likely mistakes in the criterion, given that some tests were chosen."""
         return ()

@@ -2,25 +2,24 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from functools import cache
 
 from buildscript.files.stamps import stamp_of
-from buildscript.source.diagnostics import UserError
-from buildscript.source.reading import read_source
-from testscript.directories import MARKER, is_marked
 
 from ..base.builds import builds_in
-from ..model.cases import Found, Suite
+from ..model.cases import Found
 from ..model.scopes import Project, Scope
 from ..model.targets import Target
-from ..model.workspace import Workspace
-from ..modules.cc.target_types import HEADERS, OBJECTS
+from ..modules.cc.target_types import HEADERS, OBJECTS, SOURCES
 from ..testing.discovery import files_of_tests
 from ..testing.formats.registry import is_test_file
-from . import git
+from ..testing.history import TestRecord, records_in
+from ..testing.inputs import paths_in
+from ..testing.programs import COMMAND_VARIABLES, ScriptView
+from ..testing.sets import set_of
+from .changes import Changes
 from .dependencies import Dependencies, Input, dependents
 from .selector import Selector
-from .traits import is_source
+from .traits import may_mention
 
 
 class Since(Selector):
@@ -28,7 +27,8 @@ class Since(Selector):
         self.empty_reason = f"none is affected by changes since {revision}"
         self._workspace = dependencies.workspace
         self._dependencies = dependencies
-        self._changes = _Changes(revision, self._workspace, targets)
+        self._changes = Changes(revision, self._workspace, targets)
+        self._read_before: dict[str, dict[str, set[str]]] = {}
         self._by_package: dict[Project, list[Target]] = {}
         for target in self._dependencies.targets:
             self._by_package.setdefault(target.project.package, []).append(target)
@@ -41,19 +41,47 @@ class Since(Selector):
     def admits(self, target: Target) -> bool:
         if target in self._surely or target in self._perhaps:
             return True
-        return bool(self._changes.paths) and any(map(_may_include, files_of_tests(target)))
+        names = self._changes.names
+        return bool(names) and (
+            self._names_a_change(target)
+            or any(may_mention(f, names) for f in files_of_tests(target))
+        )
 
     def keeps(self, found: list[Found]) -> Iterator[bool]:
         affected, unexplained = set(self._surely), set(self._unexplained)
-        graph = self._workspace.graph
-        for target in {test.target for test in found}:
-            for suite in graph.pred[target]:
-                for path in graph.nodes[suite].get("files", ()) if isinstance(suite, Suite) else ():
-                    if changed := self._changes.touching(path):
-                        affected.add(target)
-                        unexplained -= changed
+        for tests in {set_of(self._workspace, test.case) for test in found}:
+            for source in tests.sources:
+                if changed := self._changes.touching(source.path):
+                    affected.add(tests.target)
+                    unexplained -= changed
+            texts = (source.text for source in tests.sources)
+            if (
+                self._names_a_change(tests.target)
+                or any(map(self._changes.reaches, tests.inputs))
+                or any(map(self._changes.is_named_in, texts))
+            ):
+                affected.add(tests.target)
         affected |= self._affected(self._neighbours(unexplained))
         return (test.target in affected for test in found)
+
+    def _names_a_change(self, target: Target) -> bool:
+        """Whether the command of a target's tests, or what they read last time, has changed."""
+        contexts = [target, *(ScriptView(target, file) for file in files_of_tests(target))]
+        values = (context.lookup(name) for context in contexts for name in COMMAND_VARIABLES)
+        paths = {name.text for value in values if value for name in value.names if not name.type}
+        root = target.project.outermost.out_root
+        paths |= self._recorded(root).get(target.spelled_from(root), set())
+        base = target.scope.src_base
+        return any(self._changes.reaches(os.path.join(base, path)) for path in paths if "/" in path)
+
+    def _recorded(self, root: str) -> dict[str, set[str]]:
+        """Return by target the paths that its tests read when they last ran."""
+        if root not in self._read_before:
+            paths = self._read_before[root] = {}
+            for fields in records_in(self._workspace.cache, root).values():
+                record = TestRecord(*fields)
+                paths.setdefault(record.target, set()).update(paths_in(record.inputs))
+        return self._read_before[root]
 
     def _affected(self, inputs: Iterable[Input]) -> set[Input]:
         return dependents(self._dependencies.graph, inputs)
@@ -66,13 +94,20 @@ class Since(Selector):
             if not path or not (changed := self._changes.touching(path)):
                 continue
             yield node
-            # That a directory lists a file does not say which tests read it.
-            if _is_script(node) or any(_uses(user) for user in graph.pred[node]):
+            # Any test of its package may read a file of data, whoever else lists it.
+            is_code = isinstance(node, str) or node.type.is_a(*HEADERS, *SOURCES)
+            if _is_script(node) or (is_code and any(map(_uses, graph.pred[node]))):
                 self._unexplained -= changed & {self._changes.real(path)}
             if isinstance(node, str) or node.type.is_a(*HEADERS):
                 with_headers.update(filter(None, map(self._changes.package_around, changed)))
         for package in dependents(self._dependencies.packages, with_headers):
             yield from filter(self._has_unknown_headers, self._by_package.get(package, ()))
+        if unknown := list(filter(self._has_unknown_headers, self._dependencies.targets)):
+            including = self._changes.includers()
+            for target in unknown:
+                sources = (n.path for n in graph.adj[target] if isinstance(n, Target) and n.path)
+                if not including.isdisjoint(map(self._changes.real, sources)):
+                    yield target
 
     def _has_unknown_headers(self, target: Target) -> bool:
         """Whether it is an object of sources that no build has read as they are now."""
@@ -123,70 +158,9 @@ class Since(Selector):
             yield from self._by_package.get(package, ())
 
 
-class _Changes:
-    """The changed `paths`. Git reports them without symbolic links, which ours may have."""
-
-    def __init__(self, revision: str, workspace: Workspace, targets: list[Target]) -> None:
-        self._real_directory = cache(os.path.realpath)
-        self._packages = {
-            self._real_directory(root): project.package
-            for project in workspace.projects
-            for root in (project.src_root, project.out_root)
-        }
-        roots = {target.project.outermost.src_root for target in targets} or {workspace.directory}
-        self.paths: set[str] = set()
-        for top in set(map(git.work_tree, roots)):
-            tracked, untracked = git.differences(top, revision)
-            self.paths.update(tracked, self._without_output(untracked, workspace))
-
-    def real(self, path: str) -> str:
-        directory, leaf = os.path.split(path)
-        return os.path.join(self._real_directory(directory), leaf)
-
-    def touching(self, path: str) -> set[str]:
-        """Return the changes to this file: to itself, a link to it or a submodule around it."""
-        if not self.paths:
-            return set()
-        final = os.path.realpath(path) if os.path.islink(path) else self.real(path)
-        return self.paths.intersection([self.real(path), *_outwards(path), *_outwards(final)])
-
-    def package_around(self, path: str) -> Project | None:
-        return next(filter(None, map(self._packages.get, _outwards(path))), None)
-
-    def _without_output(self, untracked: list[str], workspace: Workspace) -> Iterator[str]:
-        """Leave out what builds and tests made, for those who do not have git ignore it."""
-        if not untracked:
-            return
-        made: set[str] = set()
-        for root in workspace.out_roots:
-            made.update(builds_in(workspace.cache, root))
-        for target in workspace.targets():
-            if target.rule and (step := target.rule.step(target)):
-                made.update(step.outputs, step.byproducts)
-        made = {self.real(path) for path in made}
-        marked = (os.path.dirname(path) for path in untracked if path.endswith(f"/{MARKER}"))
-        made.update(filter(is_marked, marked))
-        yield from (path for path in untracked if made.isdisjoint(_outwards(path)))
-
-
-def _outwards(path: str) -> Iterator[str]:
-    while path.strip("/"):
-        yield path
-        path = path.rpartition("/")[0]
-
-
 def _is_script(node: Input) -> bool:
     return isinstance(node, Target) and is_test_file(node)
 
 
 def _uses(target: Input) -> bool:
     return isinstance(target, Target) and not target.type.is_a("alias")
-
-
-def _may_include(script: Target) -> bool:
-    if script.path is None or not is_source(script):
-        return True
-    try:
-        return ".include" in read_source(script.path, lambda warning: None).text
-    except UserError:
-        return True

@@ -1,6 +1,9 @@
 """What filters and listings know of a target: its package, names, kind, platform and tags."""
 
+from collections.abc import Iterable
+
 from buildscript.source.diagnostics import UserError
+from buildscript.source.reading import read_source
 
 from ..model.targets import Target
 from ..testing.discovery import files_of_tests
@@ -61,6 +64,17 @@ def is_source(target: Target) -> bool:
 def first_tags(target: Target) -> set[frozenset[str]]:
     """Return the sets of tags that the chains of a target's tests can start with."""
     return {tags_of(target, script) for script in files_of_tests(target)} or {tags_of(target)}
+
+
+def may_mention(file: Target, words: Iterable[str]) -> bool:
+    """Whether a file of tests, or one that it includes, may hold any of some words."""
+    if file.path is None or not is_source(file):
+        return True
+    try:
+        text = read_source(file.path, lambda warning: None).text
+    except UserError:
+        return True
+    return ".include" in text or any(word in text for word in words)
 
 
 def _directory_in_package(target: Target) -> str:

@@ -9,12 +9,14 @@ from buildscript.source.digests import digest
 
 from ..base.cache import Cache, Section
 from ..base.options import Options
+from ..base.reads import Question
 from ..model.cases import Case, Found
 from ..model.scopes import Scope
 from ..model.steps import Outcome, Result
 from ..model.targets import Target, relative
 from ..plan.matching import match_all
 from .formats.registry import is_test_file
+from .inputs import InputStates
 from .sets import Tested, TestSet
 
 # These say which tests run and how they are shown, and not what a test does.
@@ -28,14 +30,19 @@ _IRRELEVANT = (
 
 
 class TestRecord(NamedTuple):
-    """A test's last run. `inputs` is a digest of what it depended on, if it passed."""
+    """A test's last run."""
 
     outcome: str = Outcome.NOT_RUN.value
     seconds: float = 0.0
-    inputs: str = ""
     #: Its target, and that target's directory, both spelled from the output root.
     target: str = ""
     directory: str = ""
+    #: A digest of its own lines. A test that is named by its line may be another by now.
+    text: str = ""
+    #: What it and the groups around it depended on as they ran.
+    inputs: tuple[Question, ...] = ()
+    #: If it passed, and so did the teardowns around it, a digest of all that it depended on.
+    state: str = ""
 
     @property
     def is_settled(self) -> bool:
@@ -56,24 +63,49 @@ class History:
         self._places: dict[Target, tuple[Section, str, str]] = {}
         self._digests: dict[object, str] = {}
         self._failed: set[str] = set()
+        self._states = InputStates()
+        self._vouched: dict[tuple[TestSet, tuple[Question, ...]], str] = {}
+        self._shared: dict[tuple[Question, ...], tuple[Question, ...]] = {}
 
     def seconds(self, case: Case) -> float:
         return self._record_of(case).seconds
 
     def is_cached(self, case: Case) -> bool:
-        return self._record_of(case).inputs == self.digest(case)
+        record = self._record_of(case)
+        return bool(record.state) and record.state == self._state(case, record.inputs, None)
 
     def record(self, case: Case, result: Result) -> None:
+        """Remember an outcome. A pass is not `is_cached` until it has been confirmed."""
         target, _, key = self._found[case]
-        if key in self._failed or result.outcome is Outcome.CACHED:
+        outcome = result.outcome
+        if key in self._failed or outcome is Outcome.CACHED:
             return  # One failure among repeats is what counts.
         section, *place = self._place(target)
-        outcome = result.outcome
+        seconds = round(result.seconds, 3) if result.seconds else self.seconds(case)
+        text = self._sets[case].text_digest(case)
+        section[key] = (outcome.value, seconds, *place, text, self._share(result.test.inputs), "")
         if not outcome.lets_others_run:
             self._failed.add(key)
-        passed = outcome is Outcome.PASSED and not result.test.corrections
-        seconds = round(result.seconds, 3) if result.seconds else self.seconds(case)
-        section[key] = (outcome.value, seconds, self.digest(case) if passed else "", *place)
+            if outcome is not Outcome.NOT_RUN:
+                section.commit(key)
+
+    def confirm(self, case: Case, around: tuple[Question, ...], since: int) -> None:
+        """Vouch for a pass that began at `since`. `around` are the inputs of its groups."""
+        target, _, key = self._found[case]
+        if key not in self._failed:
+            section = self._place(target)[0]
+            *fields, own, _ = section[key]
+            inputs = self._share(own + around) if around else own
+            section[key] = (*fields, inputs, self._state(case, inputs, since))
+
+    def _share(self, inputs: tuple[Question, ...]) -> tuple[Question, ...]:
+        return self._shared.setdefault(inputs, inputs)
+
+    def _state(self, case: Case, inputs: tuple[Question, ...], since: int | None) -> str:
+        if (state := self._vouched.get(key := (self._sets[case], inputs))) is None:
+            found = self._states.digest(inputs, since)
+            state = self._vouched[key] = found and digest(self.digest(case), found)
+        return state
 
     def count_as_failed(self, cases: Iterable[Case]) -> None:
         """Have tests that passed count as failed, since a teardown around them did."""
@@ -81,7 +113,7 @@ class History:
             self.record(case, Result(Outcome.FAILED))
 
     def digest(self, case: Case) -> str:
-        """Digest what a test depends on. Ask before it starts, so that no later edit is missed."""
+        """Digest what is declared for a test. Ask before it starts, so as to miss no edit."""
         tests = self._sets[case]
         if (known := self._digests.get(tests)) is None:
             target, file, needs = tests.target, tests.file, self._needs[tests.target]
@@ -92,7 +124,7 @@ class History:
                 file and (file.variables, self._digest_scope(file.scope)),
                 [source.text for source in tests.sources],
                 [recipe.outline.checksum for recipe in target.recipes.values()],
-                _program(tests),
+                tests.context.lookup("test"),
                 (target.variables, self._digest_scope(target.scope), self._options.test_arguments),
                 self._options.fail_leaks,
                 [(n, o) for n, o in target.workspace.overrides.items() if n not in _IRRELEVANT],
@@ -141,12 +173,3 @@ class History:
 
 
 _UNKNOWN = TestRecord()
-
-
-def _program(tests: TestSet) -> object:
-    """Return the program that the `test` variable names by path or on PATH, with its stamp."""
-    value = tests.context.lookup("test")
-    if not value or not value.names:
-        return None
-    path = tests.context.system.program(str(value)) or str(value)
-    return path, stamp_of(path)

@@ -9,6 +9,9 @@ from buildscript.values.value import Value
 from ..model.targets import Prerequisite, Target
 from ..plan.views import BuildfileView
 
+#: The variables that say what a test runs, and on what.
+COMMAND_VARIABLES = ("test", "test.options", "test.arguments", "test.input", "test.output")
+
 
 class ScriptView(BuildfileView):
     """Looks in the tested target, then in the script's, then in the scopes around the script."""

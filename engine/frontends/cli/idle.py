@@ -71,7 +71,7 @@ class IdleRecorder:
                 reads.stamp(module.__file__)
         for path in workspace.cache.paths:
             reads.stamp(path)
-        if not reads.has_recent_file:
+        if reads.is_settled:
             saved = workspace.cache.section(root, _SECTION)
             saved["options"], saved["steps"] = digest(self._options), self._steps
             saved["answers"] = reads.answers

@@ -1,5 +1,6 @@
 """Performing the buildspec of a command line."""
 
+import os
 import signal
 
 from buildscript.process.suspension import heed_suspension
@@ -20,6 +21,11 @@ def perform(request: Request) -> int:
         else:
             session.interrupt(number)
 
+    reports = list(filter(None, (request.settings.junit, request.settings.json)))
+    if reports:
+        from ..report_files import refuse_overwriting
+
+        refuse_overwriting(request.options, reports)
     reporters = Reporters(request.options, request.settings, lambda: interrupt(signal.SIGPIPE))
     heed_suspension()
     signal.signal(signal.SIGINT, interrupt)
@@ -35,6 +41,7 @@ def perform(request: Request) -> int:
     from ...run.session import Session
 
     session = Session(options, recorder := idle.IdleRecorder(options, reporters))
+    session.report_files = [os.path.join(options.directory, path) for path in reports]
     if early:
         session.interrupt(early[0])
     status = reporters.exit_status(session.run().status)

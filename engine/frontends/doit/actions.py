@@ -37,7 +37,7 @@ class PipelineAction(StepAction):
 
     def __init__(self, step: Step, wording: Wording) -> None:
         super().__init__(step)
-        self._wording = wording
+        self.wording = wording
 
     def execute(self, out: TextIO | None = None, err: TextIO | None = None) -> TaskFailed | None:
         super().execute(out, err)
@@ -50,7 +50,7 @@ class PipelineAction(StepAction):
             return context.foregone
         if isinstance(step, BuildStep):
             step.generated = context.pending
-        if step.inline or given.after_failure:
+        if step.inline:
             return step.run(given)
         for name, value in context.environment.items():
             if os.environ.get(name) != value:  # This worker is older than our tasks.
@@ -64,7 +64,7 @@ class PipelineAction(StepAction):
 
     def report(self, step: Step, result: Result, stream: TextIO | None) -> TaskFailed | None:
         """Write what is worth a remark, and return the failure, if it is one."""
-        wording, outcome = self._wording, result.outcome
+        wording, outcome = self.wording, result.outcome
         lines = []
         if outcome is Outcome.FLAKY:
             lines += [f"{step.name} is flaky; at first:", wording.failure(step, result)]

@@ -18,7 +18,7 @@ from buildscript.source.diagnostics import Diagnostic
 
 from ...base import locks
 from ...base.cache import Cache
-from ...model.steps import BuildStep, Step
+from ...model.steps import BuildStep, Result, Step
 from ...schedule.doit_internals import Host
 from ...schedule.freshness import Freshness
 from ...schedule.groups import Groups
@@ -125,7 +125,7 @@ class Run:
         for groups in self._pipeline.groups:
             for teardown in groups.owed:
                 if self._has_failed(teardown):
-                    groups.abandon(teardown)
+                    self._report(teardown, groups.abandon(teardown))
 
     def _has_failed(self, step: Step) -> bool:
         return self.host.has_failed(self._pipeline.by_step[step].task.name)
@@ -137,6 +137,8 @@ class Run:
                 self._tear_down()
         finally:
             HALTS[self.directory].request()
+            if interrupted and any(step.grace for step in self._pipeline.by_step):
+                self._finish_last_commands()
             held = [processes.Holding(processes.worker_token(p)) for p in workers(self.directory)]
             if held and (interrupted or any(groups.owed for groups in self._pipeline.groups)):
                 processes.end_held(held)
@@ -149,6 +151,13 @@ class Run:
                 del HALTS[self.directory]
             _restore_sigterm()
 
+    def _finish_last_commands(self) -> None:
+        """After an interrupt, let running steps and owed teardowns do what they must."""
+        LockFiles(self.directory).await_steps()
+        for groups in self._pipeline.groups:
+            for teardown in groups.owed:
+                self._report(teardown, groups.abandon(teardown))
+
     def _tear_down(self) -> None:
         """Run the teardowns that were not selected, or that doit stopped short of."""
         for step, task in self._pipeline.by_step.items():
@@ -158,7 +167,14 @@ class Run:
             while owed := groups.owed:
                 if self.host.stopped:
                     groups.fail(owed[0])
-                groups.end(owed[0], partial(self._run_now, groups))
+                if result := groups.end(owed[0], partial(self._run_now, groups)):
+                    self._report(owed[0], result)
+
+    def _report(self, teardown: Step, result: Result) -> None:
+        """Show the failure of a teardown that doit has not run. The run has failed already."""
+        if result.failure:
+            action = self._pipeline.by_step[teardown].task.actions[0]
+            print(action.wording.failure(teardown, result), file=sys.stderr)
 
     def _run_now(self, groups: Groups, step: Step) -> None:
         self.host.run_now(self._pipeline.by_step[step].task)

@@ -1,6 +1,7 @@
 """Tests as pytest's items, under a collector for each script and each group."""
 
 import os
+import tempfile
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,7 @@ from ...model.cases import Case
 from ...model.events import Event, Finished, Notice
 from ...model.steps import Outcome, Result, Step
 from ...model.targets import Target
+from ...schedule.locks import LockFiles
 from ...select.traits import is_source
 from ...testing.discovery import files_of_tests
 from ...testing.formats.script_steps import NOT_TAKEN
@@ -25,6 +27,8 @@ from ...testing.sets import Tested
 from ..embedding import Embedded, Error, buildspec_of, options_for
 from .serial import SerialRunner
 
+#: The key under which the workers of xdist are told where their locks are.
+LOCK_DIRECTORY = "bdoit_locks"
 _BUILDFILES = ("buildfile", "build2file")
 #: Markers that mean something to pytest or its usual plugins, which a tag is not meant to.
 _RESERVED = ("filterwarnings", "parametrize", "skip", "skipif", "timeout", "usefixtures", "xfail")
@@ -61,7 +65,8 @@ class Tree:
             testing = loaded.session.testing(loaded.goals)
             steps = testing.plan()[1]
         loaded.session.close()
-        self.runner = SerialRunner(steps)
+        self._is_shared = hasattr(config, "workerinput")
+        self.runner = SerialRunner(steps, _xdist_locks(config) if self._is_shared else None)
         self.entries: dict[str, list[Entry]] = defaultdict(list)
         self.errors: dict[str, str] = {}
         #: How many of the selected tests are still to run.
@@ -107,14 +112,19 @@ class Tree:
         if tested.target not in self._builds:
             try:
                 with self._loaded.explained():
+                    session.lock()
+                    session.workspace.cache.reread()
                     session.update_now(tested.needs)
                 self._builds[tested.target] = ""
             except Error as error:
                 self._builds[tested.target] = str(error)
             self._pass_on_warnings()
-        session.lock()
-        for name, value in session.locks.environment.items():
-            self._environment.setenv(name, value)
+        if self._is_shared:
+            session.close()  # Other workers build too, and working directories say who uses them.
+        else:
+            session.lock()
+            for name, value in session.locks.environment.items():
+                self._environment.setenv(name, value)
         if failure := self._builds[tested.target]:
             pytest.fail(failure, pytrace=False)
 
@@ -152,6 +162,11 @@ class Tree:
                     print(step.title, result.output, sep="\n")
 
 
+def _xdist_locks(config: pytest.Config) -> LockFiles:
+    """Return the locks that the workers of one run of xdist share."""
+    return LockFiles(config.workerinput[LOCK_DIRECTORY])  # type: ignore[attr-defined]
+
+
 def _label(target: Target, path: str) -> str:
     """Spell a target from the directory of a file, so that ids do not depend on where we run."""
     return target.spelled_from(target.workspace.out_of(f"{os.path.dirname(path)}/", target.project))
@@ -164,6 +179,7 @@ class Collection:
         self._config = config
         self._trees: dict[Path, Tree | Error] = {}
         self._tags: set[str] = set()
+        self._lock_directory: tempfile.TemporaryDirectory[str] | None = None
         config.addinivalue_line("markers", "bdoit: a test from a testscript or a buildfile")
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
@@ -183,8 +199,14 @@ class Collection:
                 for step in item.entry.steps:
                     item.tree.runner.expect(step)
 
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        """xdist calls this in its controller, for each worker."""
+        self._lock_directory = self._lock_directory or tempfile.TemporaryDirectory(prefix="bdoit-")
+        node.workerinput[LOCK_DIRECTORY] = self._lock_directory.name
+
     @pytest.hookimpl(trylast=True)
-    def pytest_runtest_teardown(self, item: pytest.Item) -> None:
+    def pytest_runtest_teardown(self, item: pytest.Item, nextitem: pytest.Item | None) -> None:
         """Unlike an item's own teardown, this is also called for one that a marker skips."""
         if isinstance(item, Item):
             tree = item.tree
@@ -194,8 +216,15 @@ class Collection:
             finally:
                 if tree.left <= 0:
                     tree.close()
+        # A worker of xdist runs only some of what it has collected, and cannot know which.
+        if nextitem is None and hasattr(self._config, "workerinput"):
+            for each in self._trees.values():
+                if isinstance(each, Tree):
+                    each.check(each.runner.finish())
 
     def pytest_sessionfinish(self) -> None:
+        if self._lock_directory is not None:
+            self._lock_directory.cleanup()
         for tree in self._trees.values():
             if isinstance(tree, Tree):
                 tree.close()
@@ -206,6 +235,8 @@ class Collection:
         inside = [each for each in path.parents if each.is_relative_to(root)] or [path.parent]
         namings = (buildfile_naming, source_naming)
         tops = [d for d in inside if any(naming(SYSTEM, f"{d}/") for naming in namings)]
+        if not tops and not f".{path.name}".endswith(".testscript"):
+            return None  # Without a buildfile to name it, it is some other tool's file.
         for directory in reversed(tops or inside[-1:]):
             if directory not in self._trees:
                 try:

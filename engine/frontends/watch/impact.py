@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from buildscript.source.diagnostics import Diagnostic, UserError
@@ -17,6 +18,7 @@ from ...select.dependencies import Dependencies, Input, dependents, needs
 from ...select.traits import is_source
 from ...testing.discovery import files_of_tests, tested_targets
 from ...testing.formats.registry import is_test_file
+from ...testing.programs import COMMAND_VARIABLES
 from ...testing.sets import TestSet
 
 #: A target, by what stays the same when the buildfiles are loaded again.
@@ -24,7 +26,6 @@ Key = tuple[str, str, str]
 #: What is run again as a whole: one script of a target, or with None, a target that has none.
 Unit = tuple[Key, Key | None]
 
-_COMMAND_VARIABLES = ("test", "test.options", "test.arguments", "test.input", "test.output")
 _HEADER = re.compile(r"\.(h|hh|[hit](pp|xx)|inc|inl)$")
 _READING = r"(<<<|>>>|<=|>\?)\s*\S*"
 
@@ -70,6 +71,9 @@ class _Reading(NamedTuple):
     files: frozenset[str]
     text: str
 
+    def covers(self, path: str) -> bool:
+        return any(each in self.files for each in (path, *map(str, PurePath(path).parents)))
+
 
 class Impact:
     """A unit is due until it has been `settled`, and again once a change can affect it."""
@@ -98,7 +102,7 @@ class Impact:
 
     def note(self, path: str, during_run: bool) -> bool:
         """Take in a changed file, and return whether it calls for a run."""
-        affected = {unit for unit, reading in self._readings.items() if path in reading.files}
+        affected = {unit for unit, reading in self._readings.items() if reading.covers(path)}
         if path in self.inputs:
             self._changed.add(path)
             self.untraced = True
@@ -168,7 +172,7 @@ class Impact:
 
     def read(self, tests: TestSet) -> None:
         text = "\n".join([_command(tests.target), *(source.text for source in tests.sources)])
-        files = frozenset(source.path for source in tests.sources)
+        files = frozenset([*(source.path for source in tests.sources), *tests.inputs])
         self._readings[unit_of(tests.target, tests.file)] = _Reading(files, text)
 
     def note_reads(self, workspace: Workspace, outputs: set[str]) -> None:
@@ -176,6 +180,12 @@ class Impact:
         scripts = {target.path for target in workspace.targets() if _is_script(target)}
         scripts.update(*(reading.files for reading in self._readings.values()))
         self.inputs.update(set(workspace.reads.files) - scripts - outputs, workspace.buildfiles)
+
+    def note_inputs(self, unit: Unit, paths: Iterable[str]) -> None:
+        """Follow what a test has turned out to run or to read, unless it may have written it."""
+        reading = self._readings[unit]
+        if new := {os.path.normpath(path) for path in paths} - reading.files:
+            self._readings[unit] = reading._replace(files=reading.files | new)
 
     def settle(self, ran: Iterable[Unit], unfinished: set[Unit]) -> None:
         self._ran.update(ran)
@@ -206,7 +216,7 @@ def _source_path(node: Input) -> str | None:
 
 
 def _command(target: Target) -> str:
-    values = filter(None, map(target.lookup, _COMMAND_VARIABLES))
+    values = filter(None, map(target.lookup, COMMAND_VARIABLES))
     return " ".join(f"/{name.text}" for value in values for name in value.names)
 
 

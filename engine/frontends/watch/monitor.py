@@ -22,6 +22,8 @@ _QUIET, _LONGEST = 10, 500
 #: Seconds for a file to be back, when an editor has moved or emptied it in order to save it.
 _SAVING = 0.1
 
+#: Seconds between two looks at the directories that cannot be watched.
+_POLLING = 0.3
 _EDITORS_OWN = re.compile(r"[.#].*|.*(~|\.sw[a-px]|\.bak|\.tmp(\..*)?|___jb_\w+)|4913", re.S)
 _FOREIGN_NAMES = ("node_modules", "__pycache__")
 _FOREIGN_MARKERS = ("CACHEDIR.TAG", "pyvenv.cfg")
@@ -54,6 +56,8 @@ class Monitor:
         self._stamps: dict[str, Stamp | None] = {}
         self._to_check: set[str] = set()
         self._watched: set[str] = set()
+        self._polled: set[str] = set()
+        self._next_poll = 0.0
         self._events: Generator[set[tuple[Any, str]], None, None] | None = None
 
     def cover(self, roots: set[str], files: set[str], since: int) -> None:
@@ -91,9 +95,8 @@ class Monitor:
             self._events.close()
 
     def _listen(self) -> None:
-        assert self._events is not None
         rearranged = False
-        for _, path in next(self._events, ()):
+        for path in self._events_so_far():
             self._to_check.update(self._spellings.get(path, ()))
             if path in self._watched:
                 rearranged = True
@@ -104,6 +107,23 @@ class Monitor:
                     self._to_check.add(path)
         if rearranged:
             self._rescan()
+
+    def _events_so_far(self) -> list[str]:
+        """Return the paths that events name. watchfiles can neither take nor report odd ones."""
+        assert self._events is not None
+        try:
+            paths = [path for _, path in next(self._events, ())]
+        except (RuntimeError, UnicodeError):
+            self._rescan()
+            return []
+        if self._polled and time.monotonic() > self._next_poll:
+            self._next_poll = time.monotonic() + _POLLING
+            self._to_check.update(path for path in self._stamps if not _is_unicode(path))
+            for directory in self._polled:
+                with contextlib.suppress(OSError):
+                    names = (os.path.join(directory, name) for name in os.listdir(directory))
+                    paths += (p for p in names if p not in self._stamps and p not in self._watched)
+        return paths
 
     def _rescan(self) -> None:
         """Look at everything again, since a directory has come, gone or been replaced."""
@@ -121,8 +141,9 @@ class Monitor:
         if (wanted := wanted | self._listed) == self._watched:
             return False
         self.close()
+        self._polled = {directory for directory in wanted if not _is_unicode(directory)}
         self._events = watchfiles.watch(
-            *wanted,
+            *(wanted - self._polled or [os.path.dirname(os.devnull)]),
             watch_filter=None,
             debounce=_LONGEST,
             step=_QUIET,
@@ -183,6 +204,10 @@ def _is_of_interest(path: str) -> bool:
     if not os.path.isdir(path):
         return True
     return not (is_marked(path) or any(os.path.exists(f"{path}/{m}") for m in _FOREIGN_MARKERS))
+
+
+def _is_unicode(path: str) -> bool:
+    return path.isascii() or not any("\udc80" <= character <= "\udcff" for character in path)
 
 
 def _nearest_directory(path: str) -> str:

@@ -25,8 +25,9 @@ from ...model.steps import BuildStep, Kind, Outcome, Result, Step
 from ...model.targets import Target, relative
 from ...run.session import Session
 from ...run.testing import Testing
-from ...select.selection import Chosen
 from ...testing.formats.script_steps import Open
+from ...testing.inputs import files_in
+from ..report_files import refuse_overwriting
 from .impact import Declarations, Impact, Unit, unit_of
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ def watch(
         raise UserError("--watch needs the watchfiles library: pip install watchfiles")
     if options.buildfile == "-":
         raise UsageError("--watch cannot read the buildfile from stdin")
+    refuse_overwriting(options, reports := list(reports))
     watcher = _Watcher(options, make_listener, reports)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
@@ -169,6 +171,7 @@ class _Run(Session):
         self.started, self.ended = time.time_ns(), 0
         self.outputs: set[str] = set()
         self._units: dict[Suite, Unit] = {}
+        self._noted: dict[Unit, object] = {}
         self._unfinished: set[Unit] = set()
         self._badly_set_up: set[Unit] = set()
         self._corrected: set[str] = set()
@@ -206,7 +209,7 @@ class _Run(Session):
                     unit = unit_of(tests.target, tests.file)
                     self._units.update(dict.fromkeys(tests.suites, unit))
         due = [found for found in testing.chosen.found if found.case in self._units]
-        testing.chosen = Chosen(due, testing.chosen.narrowed)
+        testing.chosen = testing.chosen._replace(found=due)
         return testing
 
     def execute(self, *arguments: Any, **more: Any) -> None:
@@ -242,6 +245,12 @@ class _Run(Session):
             if result.failure:
                 self._impact.note_failed_build(result.output)
         elif (subject := step.case or step.suite) and (unit := self._units.get(subject)):
+            if result.test.inputs != self._noted.get(unit):
+                self._noted[unit] = result.test.inputs
+                read = files_in(result.test.inputs)
+                self._impact.note_inputs(
+                    unit, (p for p in read if not _changed_since(p, self.started))
+                )
             if step.kind is Kind.TEST and result.outcome is Outcome.NOT_RUN:
                 self._unfinished.add(unit)
             elif step.kind is Kind.SETUP and result.failure:

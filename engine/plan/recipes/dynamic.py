@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from buildscript.builtins.options import parse_options
+from buildscript.files.paths import simplified
 from buildscript.files.stamps import stamp_of
 from buildscript.process.spools import LIMIT, Spool
 from buildscript.shell.tree import Body, CommandLine
@@ -41,10 +42,9 @@ class _Request(NamedTuple):
 def run_with_dyndep(
     step: BuildStep, scope: RecipeScope, body: Body, position: int, given: Given
 ) -> Result:
-    """Run a recipe whose statement at `position` is `depdb dyndep`."""
+    """Run a recipe from its statement at `position` on, which is `depdb dyndep`."""
     line = body[position]
     assert isinstance(line, CommandLine)
-    scope.run(body[:position])
     try:
         request = _request(scope, line)
         if byproduct := "byproduct" in request.options:
@@ -55,8 +55,10 @@ def run_with_dyndep(
         raise error.locate(line.at) from None
 
     base = os.path.join(scope.directory, request.options.get("target-cwd", ""))
-    outputs = [os.path.normpath(os.path.join(base, path)) for path in targets]
+    outputs = [_resolved(os.path.join(base, path)) for path in targets]
     outputs = [p for p in outputs if "dyn-target" in request.options and p not in step.outputs]
+    if source := next((path for path in outputs if path in step.inputs), None):
+        raise UserError(f"the recipe would overwrite its own prerequisite {source}", line.at)
     for directory in [path for path in inputs if path.endswith("/")]:
         os.makedirs(directory, exist_ok=True)
     known = {*step.inputs, *step.outputs, *outputs}
@@ -131,9 +133,14 @@ def _listed(scope: RecipeScope, request: _Request) -> tuple[list[str], list[str]
 def _locate(path: str, scope: RecipeScope, request: _Request, generated: frozenset[str]) -> str:
     """Complete a path. A relative one may be a file that is yet to be generated."""
     directories = [*request.include_paths, request.options.get("cwd", "")]
-    places = [os.path.normpath(os.path.join(scope.directory, d, path)) for d in directories]
+    places = [_resolved(os.path.join(scope.directory, d, path)) for d in directories]
     found = next((p for p in places if p in generated or os.path.exists(p)), places[-1])
     return found + "/" * path.endswith("/")
+
+
+def _resolved(path: str) -> str:
+    directory, leaf = os.path.split(path.rstrip("/"))
+    return os.path.normpath(os.path.join(simplified(directory), leaf))
 
 
 def _extend(scope: RecipeScope, variable: str, paths: Iterable[str], kind: str | None) -> None:

@@ -1,10 +1,11 @@
 """A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from buildscript.builtins.cleanups import Cleanups
+from buildscript.files.system import SYSTEM, System
 from buildscript.process.deadlines import Deadline, earliest
 from buildscript.process.processes import Processes
 from buildscript.process.spools import Spool
@@ -48,11 +49,12 @@ def _used(target: Target, operation: str) -> Iterator[Target]:
 class RecipeScope(Shell):
     """Output without a redirect is collected, to be shown in one piece."""
 
-    def __init__(self, bindings: Bindings) -> None:
+    def __init__(self, bindings: Bindings, system: System = SYSTEM) -> None:
         directory = bindings.directory
         super().__init__(
             bindings.context, RECIPE, directory, Cleanups(directory, None), Processes()
         )
+        self._system = system
         self.output = Spool(1 << 20)
         self.outputs = self.output, self.output
         self.variables = {">": untyped(bindings.targets), "<": untyped(bindings.prerequisites)}
@@ -61,6 +63,28 @@ class RecipeScope(Shell):
         self.tracked: list[str] = []
         #: The paths of the names that `depdb dyndep` has added to `$<` and `$>`.
         self.dynamic: dict[Name, str] = {}
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
+        # A new UUID is no reason to make a target again.
+        system = self._system
+        self._system = SYSTEM if name.endswith("generate_uuid") else system
+        try:
+            return super().guard_call(name, call)
+        finally:
+            self._system = system
+
+    def note_command(
+        self,
+        arguments: list[str],
+        directory: str,
+        changes: Mapping[str, str | None],
+        files: list[str],
+    ) -> None:
+        self._system.note_command(arguments, directory, changes, files)
 
     def lookup(self, name: str) -> Value | None:
         if name == "~" and name not in self.variables:
@@ -81,7 +105,6 @@ class RecipeScope(Shell):
     def run_command_line(self, line: CommandLine) -> None:
         command = depdb_command(line)
         if command is None:
-            self.system.mark_unrepeatable()
             super().run_command_line(line)
         elif command not in ("clear", "dyndep"):
             words = [item for item in line.items[2:] if isinstance(item, Word)]

@@ -5,8 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
-from buildscript.builtins import find_builtin
-from buildscript.files.system import System
+from buildscript.files.system import SYSTEM, System
 from buildscript.process.deadlines import Halt
 from buildscript.shell.shell import Exit
 from buildscript.shell.tree import Assignment, Directive
@@ -26,6 +25,7 @@ from ...load.outlines import (
 )
 from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, failed, failure_of
 from ...model.targets import Recipe, Target, relative
+from .inputs import RecipeInputs
 from .scope import Bindings, RecipeScope
 
 _PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
@@ -66,8 +66,10 @@ class _RunsRecipe(Step):
             name = name._replace(value=join_extension(stem, None))
         return str(name._replace(directory=directory if name.value else directory or "./"))
 
-    def conduct(self, given: Given, work: Callable[[RecipeScope], Result]) -> Result:
-        scope = RecipeScope(self.bindings)
+    def conduct(
+        self, given: Given, work: Callable[[RecipeScope], Result], system: System = SYSTEM
+    ) -> Result:
+        scope = RecipeScope(self.bindings, system)
         scope.verbosity, scope.halt = given.verbosity, given.halt
         with contextlib.closing(scope):
             try:
@@ -108,20 +110,17 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             signature["the list of prerequisites"] = digest(bindings.prerequisites)
         for name in outline.variables:
             signature[f"the variable {name}"] = digest(bindings.context.lookup(name))
-        for program in outline.programs:
-            if program[0] == "$":
-                value = bindings.context.lookup(program[1:])
-                program = value.names[0].value if value and value.names else ""
-            if stamp := _program_stamp(program, bindings.directory, system):
-                signature[f"the program {program}"] = stamp
+            if name.endswith(".path"):  # A compiler's checksum covers the variables that it obeys.
+                checksum = bindings.context.lookup(name.removesuffix("path") + "checksum")
+                signature[f"the program ${name}"] = digest(checksum)
         if outline.probes or any(c not in ("clear", "dyndep") for c in outline.depdb):
-            signature["what depdb tracks"] = digest(self._tracked(halt))
+            signature["what depdb tracks"] = digest(self._tracked(system, halt))
         return signature
 
-    def _tracked(self, halt: Halt | None) -> list[str]:
+    def _tracked(self, system: System, halt: Halt | None) -> list[str]:
         check_preamble(body := body_of(self.recipe))
         length = preamble_length(body)
-        with contextlib.closing(RecipeScope(self.bindings)) as scope:
+        with contextlib.closing(RecipeScope(self.bindings, system)) as scope:
             scope.halt = halt
             with contextlib.suppress(Exit):
                 scope.run(body[:length])
@@ -141,16 +140,25 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             check_computed_names(body)
 
         def work(scope: RecipeScope) -> Result:
-            for position, statement in enumerate(body):
-                if depdb_command(statement) == "dyndep":
-                    from .dynamic import run_with_dyndep
+            length = preamble_length(body)
+            has_dyndep = bool(length) and depdb_command(body[length - 1]) == "dyndep"
+            try:
+                scope.run(body[: length - has_dyndep])
+            except Exit:
+                return Result()
+            inputs.is_repeatable = True  # The signature has what the lines before `depdb` come to.
+            if has_dyndep:
+                from .dynamic import run_with_dyndep
 
-                    return run_with_dyndep(self, scope, body, position, given)
-            scope.run_to_end(body)
+                return run_with_dyndep(self, scope, body, length - 1, given)
+            scope.run_to_end(body[length:])
             return Result()
 
-        result = self.conduct(given, work)
+        result = self.conduct(given, work, inputs := RecipeInputs())
         if result.failure is None and not result.discovered.unmade:
+            if "clear" not in self.recipe.outline.depdb:
+                known = {*self.inputs, *self.outputs, *result.discovered.outputs}
+                result = result._replace(discovered=inputs.added_to(result.discovered, known))
             for path in (*self.outputs, *result.discovered.outputs):
                 if not os.path.lexists(path):
                     error = UserError(f"the recipe did not make {path}", self.at)
@@ -200,11 +208,3 @@ def _inputs(target: Target) -> Iterator[str]:
             seen.add(needed)
             yield from (member.path for member in needed.members if member.path)
             pending += adjacent[needed]
-
-
-def _program_stamp(program: str, directory: str, system: System) -> str:
-    if not program or program in _PSEUDO_BUILTINS or find_builtin(program):
-        return ""
-    name = program.removeprefix("^")
-    path = os.path.join(directory, name) if "/" in name else system.program(name)
-    return digest(path, system.stamp(path)) if path else ""

@@ -141,7 +141,8 @@ class Cluster(Executor):
 
     def interrupt(self, at_once: bool) -> None:
         self._interrupted = True
-        self._give_up_at = time.monotonic() + (GRACE if at_once else _HALTING)
+        grace = max((job.step.grace for job in self._sent.values()), default=0)
+        self._give_up_at = time.monotonic() + (GRACE if at_once else _HALTING + grace)
         self._connection.halt(at_once)
         self._local.interrupt(at_once)
 

@@ -27,12 +27,12 @@ def assign(
 def combine(old: Value | None, operator: str, new: Value, kind: ValueType | None = None) -> Value:
     """Apply an operator to two values. `kind` is the type that the result must have."""
     if operator not in ("+=", "=+") or old is None:
-        return new.converted(kind) if kind else new
+        return new.assigned_as(kind) if kind else new
     if kind and old.type not in (None, kind) and not old.is_null:
         raise UserError(f"cannot add a value of type {kind} to one of type {old.type}")
     if old.is_null:
-        kind = kind or old.type or new.type
-        return new.converted(kind) if kind else new
+        kind = kind or new.type or old.type
+        return new.assigned_as(kind) if kind else new
 
     kind = kind or old.type or new.type
     if kind is not None:
@@ -43,4 +43,4 @@ def combine(old: Value | None, operator: str, new: Value, kind: ValueType | None
     if new.is_null:
         return old
     add = (kind or NAMES).append if operator == "+=" else (kind or NAMES).prepend
-    return Value(kind, add(old.data, new.names))
+    return Value(kind, add(old.data, new.element_names))

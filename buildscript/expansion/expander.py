@@ -32,9 +32,9 @@ from ..values.context import Context
 from ..values.names import Name, Names, Patterns, pairs, show
 from ..values.type_names import type_named
 from ..values.types import (
+    ABS_DIR_PATH,
     BOOL,
     DIR_PATH,
-    NAME,
     NAMES,
     PATH,
     PROCESS_PATH,
@@ -54,7 +54,7 @@ _COMPARISONS = {
     ">=": operator.ge,
 }
 _JOINS_AS_TEXT = ("string", "project_name", "target_triplet")
-_PATHS = (PATH, DIR_PATH, PROCESS_PATH)
+_PATHS = (PATH, DIR_PATH, ABS_DIR_PATH, PROCESS_PATH)
 
 
 class Joined(NamedTuple):
@@ -83,7 +83,7 @@ class Expander:
             return self.words(values.words)
         attributes, value = self.typed_words(values)
         try:
-            return value.converted(attributes.type) if attributes.type else value
+            return value.assigned_as(attributes.type) if attributes.type else value
         except UserError as error:
             raise error.locate(values.at) from None
 
@@ -162,12 +162,7 @@ class Expander:
                 case Lookup():
                     return self._lookup(self.expansion(part.name)) or NULL
                 case Subscript():
-                    value = self.expansion(part.base)
-                    for index in part.indexes:
-                        position = self.plain().value(index)
-                        if not value.is_null:
-                            value = (value.type or NAMES).subscript(value.data, position)
-                    return value
+                    return self._subscript(self.expansion(part.base), part.indexes)
         except UserError as error:
             raise error.locate(part.at) from None
 
@@ -196,6 +191,7 @@ class Expander:
     def join(self, parts: Iterable[Part]) -> Joined:
         """Concatenate text and expansions. A typed one decides how what follows is joined to it."""
         text, quoted, kind, started = "", False, None, False
+        refusal = None
         for part in parts:
             added = None
             if isinstance(part, Text):
@@ -208,11 +204,18 @@ class Expander:
                 if value.is_null and value.type in (PATH, DIR_PATH):
                     raise UserError(f"cannot concatenate a null {value.type}", part.at)
                 added = None if value.is_null else value.type
-                if added is not None and not _joins(kind, added, started):
-                    message = f"cannot concatenate a value of type {added} here"
-                    raise UserError(message, part.at, ["put the word in double quotes"])
                 piece = _single_text(value.names, part)
-            if kind is DIR_PATH:
+            if added and added.name in _JOINS_AS_TEXT:
+                refusal = None
+            elif refusal:
+                raise refusal
+            elif added and not kind and (started or added not in _PATHS):
+                message = f"cannot concatenate a value of type {added} here"
+                refusal = UserError(message, part.at, ["put the word in double quotes"])
+                if started:
+                    raise refusal
+                added = None  # A string after it would still take it as text.
+            if kind is DIR_PATH or kind is ABS_DIR_PATH:
                 text = join_paths(text, piece if added in _PATHS else piece.removeprefix("/"))
                 kind = DIR_PATH if text.endswith("/") or not text else PATH
             elif kind is PATH and piece.startswith("/"):
@@ -220,6 +223,8 @@ class Expander:
             else:
                 text, kind = text + piece, kind or added
             started = True
+        if refusal:
+            raise refusal
         return Joined(text, quoted, quoted or kind not in (None, PATH, DIR_PATH))
 
     def quoted(self, parts: Iterable[Text | Expansion]) -> str:
@@ -242,6 +247,14 @@ class Expander:
     def _inner(self) -> "Expander":
         """Return the expander for between parentheses, where patterns are never kept."""
         return Expander(self.context, Patterns.SEARCH) if self.patterns is Patterns.KEEP else self
+
+    def _subscript(self, value: Value, indexes: Iterable[Values]) -> Value:
+        kind: ValueType = NAMES
+        for index in indexes:
+            # A JSON null comes out without a type, yet what follows it are still JSON subscripts.
+            kind = value.type or (kind if value.is_null else NAMES)
+            value = kind.subscript(value.data, self.plain().value(index))
+        return value
 
     def _qualified(self, expression: Qualified) -> Value:
         if expression.target.attributes or expression.variable.attributes:
@@ -268,7 +281,7 @@ class Expander:
                 directory, slash, name = variable.value.rpartition("/")
                 if slash:
                     return self.context.lookup_in_scope(directory + slash, name)
-                return self.context.lookup(name)
+                return self.context.lookup_computed(name)
         raise UserError(f"expected a variable name instead of '{value}'")
 
 
@@ -282,14 +295,6 @@ def compare(left: Value, right: Value) -> int:
         return right.is_empty - left.is_empty
     first, second = kind.order(left.data), kind.order(right.data)
     return 0 if first == second else -1 if first < second else 1
-
-
-def _joins(left: ValueType | None, right: ValueType, started: bool) -> bool:
-    if right.name in _JOINS_AS_TEXT:
-        return True
-    if right is NAME:
-        return left is DIR_PATH
-    return right in _PATHS and (left is not None or not started)
 
 
 def _single_text(names: Names, part: Expansion) -> str:

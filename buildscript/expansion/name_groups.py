@@ -33,7 +33,9 @@ def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> lis
         first, rest = left[0]._replace(pair="@"), parts[split + 1 :]
         if len(rest) == 1 and isinstance(rest[0], Expansion):
             return [first, *_second_half(expander.expansion(rest[0]), prefix)]
-        right = generate(expander, word._replace(parts=rest), prefix) or [prefix]
+        right = generate(expander, word._replace(parts=rest), prefix)
+        if not right and not any(isinstance(part, Group) for part in rest):
+            right = [prefix]
     except UserError as error:
         raise error.locate(word.at) from None
     names: list[Name] = []
@@ -44,10 +46,7 @@ def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> lis
 
 def _second_half(value: Value, prefix: Name) -> list[Name]:
     """Return the names of a value on the right of a pair, where JSON null must be spelled out."""
-    names = (
-        value.type.element_names(value.data) if value.type and not value.is_null else value.names
-    )
-    return _spliced(names, prefix) or [prefix]
+    return _spliced(value.element_names, prefix) or [prefix]
 
 
 def _plain(parts: Sequence[Part]) -> Name | None:
@@ -83,8 +82,9 @@ def _side(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Nam
         prefix = _as_prefix(_nest(prefix, _parse(expander.join(parts[:start]).text, False)))
     prefixes = [prefix]
     for group in groups[:-1]:
-        plain = expander.plain()
-        prefixes = [_as_prefix(name) for p in prefixes for name in _members(plain, group, p) or [p]]
+        if group.words:
+            inner = expander if expander.patterns is Patterns.SEARCH else expander.plain()
+            prefixes = [_as_prefix(name) for p in prefixes for name in _group(inner, group, p)]
 
     names = []
     for outer in prefixes:
@@ -133,18 +133,29 @@ def _group(expander: "Expander", group: Group, prefix: Name) -> list[Name]:
     first, *rest = group.words
     if expander.patterns is not Patterns.SEARCH or prefix.project is not None:
         return _members(expander, group, prefix)
+    if prefix.type and prefix.type not in expander.context.target_types():
+        return _members(expander.plain(), group, prefix)
     if _leading(first.parts) == "+":
         entries, rest = [], [first, *rest]
     elif rest and _leading(rest[0].parts) in ("+", "-") and (text := _wild_text(expander, first)):
         entries = [(True, text)]
     else:
-        return _members(expander, group, prefix)
+        names = generate(expander, first, prefix)
+        for word in rest:
+            if _leading(word.parts) == "+" and _is_text(word):
+                # With no pattern before it to add to, the plus is part of a name to search for.
+                names += _search(expander, [(True, expander.join(word.parts).text)], prefix)
+            else:
+                names += generate(expander, word, prefix)
+        return names
 
     plain = expander.plain()
     for word in rest:
         head, sign = word.parts[0], _leading(word.parts)
         if not isinstance(head, Text) or sign not in ("+", "-"):
             raise UserError("expected an inclusion (+name) or an exclusion (-name)", word.at)
+        if word.literal == sign:
+            raise UserError(f"expected a name or a pattern after '{sign}'", word.at)
         parts = (head._replace(text=head.text[1:]), *word.parts[1:])
         for name in generate(plain, word._replace(parts=parts if head.text[1:] else parts[1:])):
             if name.type or name.pair or name.is_empty:
@@ -157,13 +168,18 @@ def _group(expander: "Expander", group: Group, prefix: Name) -> list[Name]:
 
 def _wild_text(expander: "Expander", word: Word) -> str | None:
     """Return the text of a word that is a pattern."""
-    parts = word.parts
-    if any(isinstance(part, Group | Pair) for part in parts):
+    if not _is_text(word):
         return None
-    if len(parts) == 1 and isinstance(parts[0], Expansion):
-        return None
-    joined = expander.join(parts)
+    joined = expander.join(word.parts)
     return joined.text if not joined.literal and is_wildcard(joined.text) else None
+
+
+def _is_text(word: Word) -> bool:
+    """Whether a word is one piece of text, rather than a group, a pair or a list."""
+    parts = word.parts
+    if len(parts) == 1 and isinstance(parts[0], Expansion):
+        return False
+    return not any(isinstance(part, Group | Pair) for part in parts)
 
 
 def _search(expander: "Expander", entries: list[tuple[bool, str]], prefix: Name) -> list[Name]:

@@ -18,7 +18,7 @@ class _Glob(NamedTuple):
     implied: bool = False
 
     def admits(self, path: str) -> bool:
-        return self.extension != "" or "." not in path.rpartition("/")[2][1:-1]
+        return self.extension != "" or path.endswith(".") or "." not in path.rpartition("/")[2][1:]
 
     def spell(self, path: str) -> str:
         """Return the name that stands for the file at `path`."""
@@ -58,7 +58,7 @@ def search(entries: list[tuple[bool, str]], prefix: Name, context: Context) -> l
                     found.setdefault(path, glob)
         else:
             for path in list(found):
-                if glob.admits(path) and wildcards.match_path(glob.text, path, start):
+                if wildcards.match_path(glob.text, path, start):
                     del found[path]
     return [_name(path if directories else by.spell(path), prefix) for path, by in found.items()]
 
@@ -68,7 +68,7 @@ def _glob(text: str, kind: TargetType | None, context: Context) -> _Glob:
     if kind and kind.is_a("dir", "fsdir"):
         return _Glob(text.removesuffix("/") + "/")
     if text.endswith("/"):
-        if kind and kind.is_a(FILE.name):
+        if kind and kind.is_a(FILE.name) and context.default_extension(kind, ""):
             raise UserError(f"the pattern '{text}' matches directories, not {kind.name}{{}} files")
         return _Glob(text)
 

@@ -14,6 +14,15 @@ __all__ = ["call", "function", "is_pure", "load_all"]
 _USUAL = ("builtin", "name", "path", "scalars", "sequences", "string")
 _RARE = ("filesystem", "json", "process", "regex")
 
+# Functions of build2, present or past, that are missing here, and what to write instead.
+_MISSING = {
+    "builtin.concat": "write the values next to each other",
+    "filesystem.path_match": "it is now $path.match(), which takes the pattern second",
+    "process_path.checksum": "a recipe already runs again when a program that it names changes",
+    "process_path.env_checksum": "track the variables with depdb env",
+    "process_path.name": "$leaf($recall(PROGRAM)) is the name of its file",
+}
+
 
 def call(name: str, arguments: list[Value], context: Context) -> Value:
     """Call a function by its qualified or short name. It is for the caller to locate errors."""
@@ -54,6 +63,9 @@ def _load(*modules: str) -> None:
 
 def _no_such_function(name: str, arguments: list[Value]) -> UserError:
     if name not in OVERLOADS:
+        for missing, advice in _MISSING.items():
+            if name in (missing, missing.partition(".")[2]):
+                return UserError(f"${name}() is not supported", None, [advice])
         return UserError(f"unknown function ${name}()", None, suggestion(name, OVERLOADS))
     notes = sorted({f"there is {overload.synopsis}" for overload in OVERLOADS[name]})
     return UserError(f"no function matches {_describe(name, arguments)}", None, notes)

@@ -29,4 +29,4 @@ def path_search(pattern: str, start: str = "", *, context: Context) -> Value:
     """The paths that match a wildcard pattern. A relative one needs an absolute `start`."""
     if not pattern.startswith("/") and not start.startswith("/"):
         raise UserError(f"the relative pattern '{pattern}' needs an absolute start directory")
-    return words(*wildcards.search(pattern, start, system=context.system))
+    return words(*wildcards.search(pattern, start, system=context.system) if pattern else ())

@@ -35,13 +35,15 @@ def search(text: str, pattern: str, flags: Flags = ()) -> Value:
 @function("regex.find_match", NAMES, STRING, _ICASE, returns=BOOL)
 def find_match(names: Names, pattern: str, flags: Flags = ()) -> bool:
     """Whether any element matches as a whole."""
-    return not filter_match(names, pattern, flags).is_empty
+    regex = _compile(pattern, flags)
+    return any(regex.fullmatch(name.text) for name in names)
 
 
 @function("regex.find_search", NAMES, STRING, _ICASE, returns=BOOL)
 def find_search(names: Names, pattern: str, flags: Flags = ()) -> bool:
     """Whether a part of any element matches."""
-    return not filter_search(names, pattern, flags).is_empty
+    regex = _compile(pattern, flags)
+    return any(regex.search(name.text) for name in names)
 
 
 @function("regex.filter_match", NAMES, STRING, _ICASE)

@@ -1,11 +1,12 @@
 """The regexes of buildfiles and scripts, which are C++11's ECMAScript, run by Python's engines."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from ..process.deadlines import Expired, Timer
+from ..process.deadlines import Timer
 from ..source.diagnostics import UserError
 from .regex_syntax import translate
 
@@ -48,23 +49,30 @@ class Regex:
         if timer is None or timer.deadline is None:
             matches = self._plain.finditer(text)
         else:
-            matches = self._engine(timer).finditer(text, timeout=timer.remaining(), concurrent=True)
-        try:
-            # After an empty match, both engines look for a longer one in the same place.
-            for match in matches:
-                if match.end() > match.start() or not text:
+            matches = self._finditer_in_time(text, timer)
+        # After an empty match, both engines look for a longer one in the same place.
+        return (match for match in matches if match.end() > match.start() or not text)
+
+    # The engine's timeout counts the CPU time of all our threads, so it may strike early. Then the
+    # match is tried again, until `_engine` finds that the deadline has passed by the wall clock.
+
+    def _finditer_in_time(self, text: str, timer: Timer) -> Iterator[Match]:
+        end = 0
+        while True:
+            with contextlib.suppress(TimeoutError):
+                engine = self._engine(timer)
+                for match in engine.finditer(text, end, timeout=timer.remaining(), concurrent=True):
+                    end = match.end()
                     yield match
-        except TimeoutError:
-            raise Expired from None
+                return
 
     def _fullmatch_in_time(self, text: str, timer: Timer, partial: bool) -> Match | None:
-        try:
-            match: Match | None = self._engine(timer).fullmatch(
-                text, partial=partial, timeout=timer.remaining(), concurrent=True
-            )
-        except TimeoutError:
-            raise Expired from None
-        return match
+        while True:
+            with contextlib.suppress(TimeoutError):
+                match: Match | None = self._engine(timer).fullmatch(
+                    text, partial=partial, timeout=timer.remaining(), concurrent=True
+                )
+                return match
 
     def _engine(self, timer: Timer) -> Any:
         timer.check()

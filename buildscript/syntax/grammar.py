@@ -180,6 +180,12 @@ class WordGrammar(Grammar[_Lexer]):
         """operand : NOT operand"""
         p[0] = Not(p[2], self.nested(p, 1))
 
+    def p_attributed_not(self, p: Production) -> None:
+        """operand : attributes NOT operand"""
+        at = self.nested(p, 2)
+        negation = Word((Eval((Not(p[3], at),), at),), at, at.offset + 1)
+        p[0] = Values(p[1], (negation,), at)
+
     def nested(self, p: Production, index: int) -> Location:
         """Return the place of a token that nests, once sure that it does not nest too deep."""
         at = self.at(p, index)

@@ -13,7 +13,7 @@ from .tree import Pair, Text, Variable, Word
 
 _UNQUOTED_ESCAPE = re.compile(r"\\(.)")
 _QUOTED_ESCAPE = re.compile(r'\\(?:\n|([$()"\\]))')
-_C_ESCAPES = dict(zip("abfnrtv'\"?\\", "\a\b\f\n\r\t\v'\"?\\", strict=True))
+_C_ESCAPES = dict(zip("0abfnrtv'\"?\\", "\0\a\b\f\n\r\t\v'\"?\\", strict=True))
 
 # White space, or a token of any other kind, after one of the first kind ends a word.
 _ENDS_PART = frozenset({"TEXT", "VARIABLE", "AT", "RPAREN", "RBRACE", "UNQUOTE", "RSUBSCRIPT"})

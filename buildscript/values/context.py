@@ -20,6 +20,10 @@ class Context:
         """Return the value of a variable, or None if it is undefined."""
         return None
 
+    def lookup_computed(self, name: str) -> Value | None:
+        """Serve `$(name)`, where the name may come from an expansion."""
+        return self.lookup(name)
+
     def lookup_in_scope(self, directory: str, name: str) -> Value | None:
         """Serve `$(dir/ name)`."""
         raise UserError("the variables of another scope are not available here")

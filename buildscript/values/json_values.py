@@ -6,7 +6,7 @@ from typing import Any
 from ..source.diagnostics import UserError
 from .json_text import JSON_NULL, Json, Kind, literal, parse, serialize
 from .names import Name, Names, pairs
-from .types import BOOL, INT64, STRING, UINT64, MapOf, SetOf
+from .types import BOOL, INT64, STRING, UINT64, MapOf, SetOf, position_of
 from .value import NULL, Value, ValueType
 
 
@@ -49,13 +49,13 @@ class JsonType(ValueType):
     def elements(self, data: Json) -> Iterable[Value]:
         return map(unwrap, parts(data))
 
-    def subscript(self, data: Json, index: Value) -> Value:
-        if data.kind is Kind.NULL:
+    def subscript(self, data: Json | None, index: Value) -> Value:
+        if data is None or data.kind is Kind.NULL:
             return JSON(None)
         if data.kind is Kind.OBJECT and index.type is not UINT64:
             wanted = index.to(STRING)
             return next((unwrap(v) for name, v in data.content if name == wanted), JSON(None))
-        position, choices = index.to(UINT64), parts(data)
+        position, choices = position_of(index), parts(data)
         return unwrap(choices[position]) if position < len(choices) else JSON(None)
 
     def _element(self, name: Name) -> Json:

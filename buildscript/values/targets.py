@@ -83,6 +83,8 @@ def identify(name: Name, types: Mapping[str, TargetType]) -> TargetName:
     if kind.is_a("dir", "fsdir"):
         return TargetName(kind, path + "/" if leaf else path, "")
     is_file = kind.is_a("path_target")
+    if is_file and leaf in (".", ".."):
+        raise UserError(f"'{leaf}' is a directory, and cannot be a {kind.name}{{}}")
     stem, extension = split_extension(leaf) if is_file else (leaf.removesuffix("..."), None)
     return TargetName(kind, path[: len(path) - len(leaf)], stem, extension)
 
@@ -99,7 +101,7 @@ def split_extension(leaf: str) -> tuple[str, str | None]:
         raise UserError(f"invalid use of three dots in the target name '{leaf}'")
     splits = forced or [run for run in runs if len(run[0]) == 1 and run.start() > 0]
     if not splits:
-        return leaf.replace("..", "."), None
+        return leaf.replace("..", "."), "" if leaf.endswith(".") else None
     stem = leaf[: splits[-1].start()].replace("..", ".")
     extension = leaf[splits[-1].end() :].replace("..", ".")
     return stem, None if forced and not extension else extension

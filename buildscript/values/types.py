@@ -14,8 +14,8 @@ class Positional(ValueType):
     """A type whose subscripts count its elements."""
 
     def subscript(self, data: Any, index: Value) -> Value:
-        position = index.to(UINT64)
-        return next((e for i, e in enumerate(self.elements(data)) if i == position), NULL)
+        position, elements = position_of(index), () if data is None else self.elements(data)
+        return next((e for i, e in enumerate(elements) if i == position), NULL)
 
 
 class Scalar(Positional):
@@ -172,6 +172,8 @@ class NameList(Positional):
     def names(self, data: Names) -> Names:
         return data
 
+    element_names = names
+
     def order(self, data: Names) -> Any:
         return [name_order(name) for name in data]
 
@@ -198,6 +200,8 @@ class ListOf(Positional):
     def names(self, data: tuple[Any, ...]) -> Names:
         return tuple(name for item in data for name in self.element.element_names(item))
 
+    element_names = names
+
     def order(self, data: tuple[Any, ...]) -> Any:
         return [self.element.order(item) for item in data]
 
@@ -210,9 +214,9 @@ class ListOf(Positional):
     def elements(self, data: tuple[Any, ...]) -> Iterable[Value]:
         return map(self.element, data)
 
-    def subscript(self, data: tuple[Any, ...], index: Value) -> Value:
-        position = index.to(UINT64)
-        return self.element(data[position] if position < len(data) else None)
+    def subscript(self, data: tuple[Any, ...] | None, index: Value) -> Value:
+        position = position_of(index)
+        return self.element(data[position] if data and position < len(data) else None)
 
 
 class PathList(ListOf):
@@ -233,8 +237,8 @@ class SetOf(ListOf):
 
     prepend = append
 
-    def subscript(self, data: tuple[Any, ...], index: Value) -> Value:
-        return BOOL(self.element.order(index.to(self.element)) in self.order(data))
+    def subscript(self, data: tuple[Any, ...] | None, index: Value) -> Value:
+        return BOOL(self.element.order(index.to(self.element)) in self.order(data or ()))
 
     def _sorted(self, items: tuple[Any, ...]) -> tuple[Any, ...]:
         unique = {self.element.order(item): item for item in reversed(items)}
@@ -259,6 +263,8 @@ class MapOf(Positional):
     def names(self, data: tuple[Any, ...]) -> Names:
         return tuple(name for entry in data for name in self._entry_names(entry))
 
+    element_names = names
+
     def order(self, data: tuple[Any, ...]) -> Any:
         return [[self.element.order(half) for half in entry] for entry in data]
 
@@ -271,9 +277,10 @@ class MapOf(Positional):
     def elements(self, data: tuple[Any, ...]) -> Iterable[Value]:
         return (untyped(self._entry_names(entry)) for entry in data)
 
-    def subscript(self, data: tuple[Any, ...], index: Value) -> Value:
+    def subscript(self, data: tuple[Any, ...] | None, index: Value) -> Value:
         wanted = self.element.order(index.to(self.element))
-        return self.element(next((v for k, v in data if self.element.order(k) == wanted), None))
+        found = (value for key, value in data or () if self.element.order(key) == wanted)
+        return self.element(next(found, None))
 
     def _entry_names(self, entry: tuple[Any, Any]) -> Names:
         key, value = (NAME.parse(self.element.element_names(half)) for half in entry)
@@ -282,6 +289,15 @@ class MapOf(Positional):
     def _sorted(self, entries: Iterable[tuple[Any, Any]]) -> tuple[Any, ...]:
         unique = {self.element.order(entry[0]): entry for entry in entries}
         return tuple(unique[key] for key in sorted(unique))
+
+
+def position_of(index: Value) -> int:
+    try:
+        return int(index.to(UINT64))
+    except UserError:
+        found = "nothing" if index.is_empty else f"'{index}'"
+        hint = "if the brackets are a wildcard, write \\[ for the first"
+        raise UserError(f"expected a number as the subscript, not {found}", None, [hint]) from None
 
 
 def join_paths(directory: str, path: str) -> str:

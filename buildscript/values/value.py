@@ -51,9 +51,10 @@ class ValueType:
 
     def elements(self, data: Any) -> Iterable["Value"]:
         """Yield what a `for` loop goes through."""
-        return (Value(self, data),)
+        return (Value(None, self.element_names(data)),)
 
     def subscript(self, data: Any, index: "Value") -> "Value":
+        """Return an element. Here alone the data may be None, since a null has subscripts too."""
         raise NotImplementedError
 
     def invalid(self, names: Names, why: str = "") -> UserError:
@@ -94,6 +95,19 @@ class Value(NamedTuple):
             return ()
         names: Names = self.type.names(self.data) if self.type else self.data
         return names
+
+    @property
+    def element_names(self) -> Names:
+        """The same for a place in a list, where an empty string or path is one empty name."""
+        if self.type is None or self.data is None:
+            return self.names
+        return self.type.element_names(self.data)
+
+    def assigned_as(self, type: ValueType) -> "Value":
+        """Like `converted`, but an empty string or path stays an element of a list."""
+        if self.type is type or self.data is None:
+            return Value(type, self.data)
+        return Value(type, type.parse(self.element_names))
 
     def converted(self, type: ValueType) -> "Value":
         """Return the value as one of `type`, going through names if it has another."""

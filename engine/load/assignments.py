@@ -172,6 +172,9 @@ def assign_on_pattern(scope: Scope, statement: Assignment, pattern: NamePattern)
     if operator != "=" and expander.value_attributes(statement.value.attributes).type:
         raise UserError("what a pattern adds to a variable cannot have a type", statement.value.at)
     value = assign(expander, None, "=", statement.value, kind if operator == "=" else None)
+    if operator != "=" and value.type:
+        # What is added takes the type of whatever it is added to.
+        value = Value(None, None if value.is_null else value.element_names)
     variables = scope.patterns.setdefault(name, [])
     rank = _precedence(pattern)
     position = bisect_left(variables, True, key=lambda other: _precedence(other.pattern) <= rank)

@@ -166,6 +166,9 @@ def _define_type(evaluator: "Evaluator", definition: Definition) -> None:
         raise UserError("a target type cannot be defined outside a project")
     name, (directory, _, base_name) = names[0].text, other.names[0].text.rpartition("/")
     attributes = plain.attributes(definition.subject.attributes)
+    if "member_hint" in attributes:
+        hint = "a group's rule hint always holds for its members: leave the attribute out"
+        raise UserError("the attribute member_hint is not supported", None, [hint])
     if unknown := next((key for key in attributes if key != "see_through"), None):
         notes = suggestion(unknown, ["see_through"])
         raise UserError(f"unknown target type attribute '{unknown}'", None, notes)

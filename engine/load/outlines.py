@@ -13,6 +13,7 @@ from buildscript.shell.tree import (
     CommandLine,
     Directive,
     If,
+    Line,
     Operator,
     Repeat,
     Statement,
@@ -30,6 +31,7 @@ from ..model.targets import Outline, Recipe
 # their recipe's text: those of a large buildfile, which may hold thousands, in the cache.
 _outlines: dict[str, Any] = {}
 _LARGE = 20_000
+_SYNTAX = "buildscript.syntax"
 
 
 def read_recipe(
@@ -63,6 +65,10 @@ def body_of(recipe: Recipe) -> Body:
 @lru_cache(maxsize=256)
 def _parse(source: Source, begin: int, end: int, syntax: str) -> Body:
     lines = parse_lines(source, RECIPE, begin, end)
+    if lines and (setting := _syntax_setting(lines[0])):
+        syntax, lines = _own_syntax(setting), lines[1:]
+    if late := next(filter(_syntax_setting, lines), None):
+        raise UserError(f"{_SYNTAX} can only be set on the first line of the recipe", late.at)
 
     def nest(braces: bool) -> Body:
         return Blocks(lines, Location(source, end), braces).script()
@@ -76,9 +82,22 @@ def _parse(source: Source, begin: int, end: int, syntax: str) -> Body:
             raise error from None
         if syntax:
             other = 1 if syntax == "2" else 2
-            hint = f"the recipe is valid in syntax {other}: set buildscript.syntax = {other}"
+            hint = f"the recipe is valid in syntax {other}: set {_SYNTAX} = {other}"
             raise error.note(hint) from None
         return body
+
+
+def _syntax_setting(line: Line) -> Assignment | None:
+    head = line.head
+    return head if type(head) is Assignment and head.name.literal == _SYNTAX else None
+
+
+def _own_syntax(assignment: Assignment) -> str:
+    match assignment.value:
+        case Values(attributes=(), words=(Word(literal="1" | "2" as syntax),)):
+            if assignment.operator == "=":
+                return syntax
+    raise UserError(f"expected {_SYNTAX} = 1 or 2", assignment.at)
 
 
 def depdb_command(statement: object) -> str | None:

@@ -48,6 +48,8 @@ def habit_warnings(
             yield from _comment(head.value.words)
         elif command := _command(line):
             yield from _comment(command.items)
+            if type(head) is Condition:
+                yield from _always_false(command)
 
     # Few scripts get past these searches, and only for those are plain lines spelled out.
     if any(" \n" in source.text or "\t\n" in source.text for source in sources):
@@ -93,6 +95,16 @@ def _comment(items: Sequence[object]) -> Iterator[Diagnostic]:
         message = "this '#' starts a comment, so the rest of the line is not run or checked"
         hint = "if it is part of the word, quote that; if not, put a space before it"
         yield _warning(message, Location(last.at.source, last.end), hint)
+
+
+def _always_false(condition: CommandLine) -> Iterator[Diagnostic]:
+    """A condition takes a builtin's refusal of its arguments for an answer."""
+    source, offset = condition.at
+    if re.compile(r"test[ \t]+(?:-[a-ceg-zA-Z]\b|!|\S+[ \t]+(?:=|-[a-z]{2})\s)").match(
+        source.text, offset
+    ):
+        message = "the builtin test has only -f and -d, so it never succeeds here"
+        yield _warning(message, condition.at, "for the system's program, write ^test")
 
 
 def _field(description: Description) -> Iterator[Diagnostic]:

@@ -16,14 +16,14 @@ _SPECIFIER = re.compile(r"%\[(?:([^N]?)N\])?|%[-_0^#]?[0-9]{0,3}[EO]?[!-~]")
 def date(call: Call, options: Options, operands: list[str]) -> None:
     format = operands[0] if operands else _DEFAULT_FORMAT
     if not format.startswith("+"):
-        raise UserError("date format argument must start with '+'")
+        raise UserError(f"a format starts with +, and '{format}' does not")
     refuse_extra(operands)
     seconds, nanoseconds = divmod(time.time_ns(), 10**9)
     now = time.gmtime(seconds) if "utc" in options else time.localtime(seconds)
 
     def expand(specifier: re.Match[str]) -> str:
         if specifier[0] == "%[":
-            raise UserError(f"unable to print time in format '{format[1:]}': invalid argument")
+            raise UserError(f"a %[ in '{format}' is not closed by N]")
         if specifier[1] is None:
             return time.strftime(specifier[0], now)
         return f"{specifier[1]}{nanoseconds:09}" if nanoseconds else ""
@@ -34,8 +34,8 @@ def date(call: Call, options: Options, operands: list[str]) -> None:
 @builtin("sleep")
 def sleep(call: Call, options: Options, operands: list[str]) -> None:
     if not operands:
-        raise UserError("missing time interval")
+        raise UserError("expected a number of seconds")
     if not re.fullmatch(r"[ \t]*[0-9]{1,20}", operands[0]) or int(operands[0]) >= 2**64:
-        raise UserError(f"invalid time interval '{operands[0]}'")
+        raise UserError(f"'{operands[0]}' is not a whole number of seconds")
     refuse_extra(operands)
     call.timer.sleep(int(operands[0]))

@@ -22,12 +22,12 @@ def false(call: Call, options: Options, operands: list[str]) -> int:
 @builtin("test", "-f|--file", "-d|--directory", error_status=2)
 def test(call: Call, options: Options, operands: list[str]) -> int:
     if not options:
-        raise UserError("either -f|--file or -d|--directory must be specified")
+        raise UserError("say what to look for: -f for a file, or -d for a directory")
     if len(options) > 1:
-        raise UserError("both -f|--file and -d|--directory specified")
+        raise UserError("-f and -d exclude each other")
     if not operands:
-        raise UserError("missing path")
+        raise UserError("expected a path to look at")
     path = bare(resolve(call, operands[0]))
     refuse_extra(operands)
-    with Attempt(f"cannot test '{path}'"):
+    with Attempt(f"cannot look at '{path}'"):
         return 0 if file_type(path) == (stat.S_IFREG if "file" in options else stat.S_IFDIR) else 1

@@ -21,18 +21,18 @@ from .operands import (
 )
 from .registry import Attempt, Options, builtin
 
-_SOURCES = "multiple source paths without trailing separator for destination directory"
-_TARGETS = "multiple target paths with non-directory link path"
 # How a filesystem says that it cannot make a link of this kind, or to this entry.
 _CANNOT_LINK = (errno.EPERM, errno.EXDEV, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 @builtin("cp", "-R|-r|--recursive", "-p|--preserve", "--no-cleanup")
 def cp(call: Call, options: Options, operands: list[str]) -> None:
-    for operand, destination in _pairs(call, operands, "source", _SOURCES):
+    for operand, destination in _pairs(call, operands):
         source = bare(resolve(call, operand))
         into_directory = resolve(call, operands[-1]).endswith("/")
-        if "recursive" in options and (not into_directory or os.path.isdir(source)):
+        if "recursive" in options and _names_contents(operand):
+            _copy_directory(call, options, source, bare(resolve(call, operands[-1])), merge=True)
+        elif "recursive" in options and (not into_directory or os.path.isdir(source)):
             _copy_directory(call, options, source, destination)
         else:
             _copy_file(call, options, source, destination)
@@ -41,14 +41,13 @@ def cp(call: Call, options: Options, operands: list[str]) -> None:
 @builtin("ln", "-s|--symbolic", "--no-cleanup")
 def ln(call: Call, options: Options, operands: list[str]) -> None:
     symbolic = "symbolic" in options
-    for operand, link in _pairs(call, operands, "target", _TARGETS):
+    for operand, link in _pairs(call, operands):
         start = os.path.dirname(link) if symbolic else call.directory
         target = bare(resolve(call, os.path.join(start, operand)))
-        with Attempt(f"unable to create {'symlink' if symbolic else 'hard link'} to '{target}'"):
+        with Attempt(f"cannot link to '{target}'"):
             if file_type(target, follow_links=False) is None:
                 raise system_error()
-        kind = "symlink" if symbolic else "hardlink"
-        with Attempt(f"unable to create {kind} '{link}' to '{target}'"):
+        with Attempt(f"cannot make '{link}' a link to '{target}'"):
             if _link(target, link, bare(normalize(operand)) if symbolic else None):
                 register(call, options, link)
             else:
@@ -58,14 +57,15 @@ def ln(call: Call, options: Options, operands: list[str]) -> None:
 
 @builtin("mv", "-f|--force", "--no-cleanup")
 def mv(call: Call, options: Options, operands: list[str]) -> None:
-    for operand, destination in _pairs(call, operands, "source", _SOURCES):
+    for operand, destination in _pairs(call, operands):
         source = resolve(call, operand)
         check_removable(call, source, "force" in options)
         check_removable(call, destination, force=True)
         source = bare(source)
         if source == destination and os.path.lexists(source):
-            raise UserError(f"unable to move entry '{source}' to itself")
+            raise UserError(f"'{source}' is both the source and the destination")
         replaces = os.path.lexists(destination)
+        # Scripts that were written for build2 compare this text.
         with Attempt(f"unable to move entry '{source}' to '{destination}'"):
             try:
                 os.rename(source, destination)
@@ -77,26 +77,29 @@ def mv(call: Call, options: Options, operands: list[str]) -> None:
             call.cleanups.moved(source, None if replaces else destination)
 
 
-def _pairs(call: Call, operands: list[str], noun: str, too_many: str) -> Iterator[tuple[str, str]]:
+def _names_contents(operand: str) -> bool:
+    """Whether a path ends in `.`, which stands for what a directory holds."""
+    return os.path.basename(bare(operand)) == "."
+
+
+def _pairs(call: Call, operands: list[str]) -> Iterator[tuple[str, str]]:
     """Yield each operand but the last with its new path: the last, or a name in that directory."""
-    if not operands:
-        raise UserError("missing arguments")
+    if len(operands) < 2:
+        raise UserError("expected at least two paths, of which the last is the destination")
     *sources, last = operands
     destination = resolve(call, last)
-    if not sources:
-        raise UserError(f"missing {noun} path")
     for source in sources:
         name = os.path.basename(bare(resolve(call, source)))
         if destination.endswith("/"):
             yield source, bare(destination + name)
         elif len(sources) > 1:
-            raise UserError(too_many)
+            raise UserError(f"for several entries to go into '{last}', end it with a slash")
         else:
             yield source, destination
 
 
 def _copy_file(call: Call, options: Options, source: str, destination: str) -> None:
-    with Attempt(f"unable to copy file '{source}' to '{destination}'"):
+    with Attempt(f"cannot copy '{source}' to '{destination}'"):
         status = os.stat(source)
         is_new = file_type(destination) is None
         if not is_new and os.path.samefile(source, destination):
@@ -118,19 +121,23 @@ def _copy_file(call: Call, options: Options, source: str, destination: str) -> N
             os.close(descriptor)
 
 
-def _copy_directory(call: Call, options: Options, source: str, destination: str) -> None:
-    """Copy what links point to, as build2 does."""
+def _copy_directory(
+    call: Call, options: Options, source: str, destination: str, merge: bool = False
+) -> None:
+    """Copy what links point to, as build2 does. To `merge` is to fill directories that exist."""
     pending = [(source, destination)]
     copied = []
     while pending:
         call.timer.check()
         original, copy = pending.pop()
-        with Attempt(f"unable to copy directory '{original}' to '{copy}'"):
-            if not os.path.lexists(copy) and contains(*map(os.path.realpath, (original, copy))):
-                raise system_error(errno.EINVAL)
-            os.mkdir(copy)
-            register(call, options, copy + "/")
-            copied.append((copy, os.stat(original)))
+        with Attempt(f"cannot copy the directory '{original}' to '{copy}'"):
+            is_new = not os.path.lexists(copy)
+            if (is_new or merge) and contains(*map(os.path.realpath, (original, copy))):
+                raise UserError(f"cannot copy the directory '{original}' into itself")
+            if not (merge and os.path.isdir(copy)):
+                os.mkdir(copy)
+                register(call, options, copy + "/")
+                copied.append((copy, os.stat(original)))
             for name in sorted(os.listdir(original)):
                 pair = os.path.join(original, name), os.path.join(copy, name)
                 if os.path.isdir(pair[0]):

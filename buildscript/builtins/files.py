@@ -14,10 +14,10 @@ from .registry import Attempt, Options, builtin
 @builtin("mkdir", "-p|--parents", "--no-cleanup")
 def mkdir(call: Call, options: Options, operands: list[str]) -> None:
     if not operands:
-        raise UserError("missing directory")
+        raise UserError("expected a directory to make")
     for operand in operands:
         path = bare(resolve(call, operand))
-        with Attempt(f"unable to create directory '{path}'"):
+        with Attempt(f"cannot make the directory '{path}'"):
             for directory in _missing_directories(path) if "parents" in options else [path]:
                 try:
                     os.mkdir(directory)
@@ -32,17 +32,17 @@ def mkdir(call: Call, options: Options, operands: list[str]) -> None:
 @builtin("touch", "--after FILE", "--no-cleanup")
 def touch(call: Call, options: Options, operands: list[str]) -> None:
     if not operands:
-        raise UserError("missing file")
+        raise UserError("expected a file to touch")
     after = None
     if "after" in options:
         reference = bare(resolve(call, options["after"][-1]))
-        with Attempt(f"cannot obtain file '{reference}' modification time"):
+        with Attempt(f"cannot read the time of '{reference}'"):
             if file_type(reference) != stat.S_IFREG:
                 raise system_error()
             after = os.stat(reference).st_mtime_ns
     for operand in operands:
         path = bare(resolve(call, operand))
-        with Attempt(f"cannot create/update '{path}'"):
+        with Attempt(f"cannot touch '{path}'"):
             if (kind := file_type(path)) is None:
                 os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666))
                 register(call, options, path)
@@ -59,12 +59,12 @@ def touch(call: Call, options: Options, operands: list[str]) -> None:
 def rm(call: Call, options: Options, operands: list[str]) -> None:
     force = "force" in options
     if not operands and not force:
-        raise UserError("missing file")
+        raise UserError("expected a path to remove")
     for operand in operands:
         path = resolve(call, operand)
         check_removable(call, path, force)
         path = bare(path)
-        with Attempt(f"unable to remove '{path}'"):
+        with Attempt(f"cannot remove '{path}'"):
             if (kind := file_type(path, follow_links=False)) is None:
                 if not force:
                     raise system_error()
@@ -73,18 +73,18 @@ def rm(call: Call, options: Options, operands: list[str]) -> None:
             elif "recursive" in options:
                 remove_tree(path)
             else:
-                raise UserError(f"'{path}' is a directory")
+                raise UserError(f"removing the directory '{path}' takes -r")
 
 
 @builtin("rmdir", "-f|--force")
 def rmdir(call: Call, options: Options, operands: list[str]) -> None:
     force = "force" in options
     if not operands and not force:
-        raise UserError("missing directory")
+        raise UserError("expected a directory to remove")
     for operand in operands:
         path = bare(resolve(call, operand))
         check_removable(call, os.path.join(path, ""), force)
-        with Attempt(f"unable to remove '{path}'"):
+        with Attempt(f"cannot remove '{path}'"):
             try:
                 os.rmdir(path)
             except FileNotFoundError:

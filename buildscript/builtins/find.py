@@ -38,17 +38,17 @@ class Primaries(NamedTuple):
 def find(call: Call, options: Options, operands: list[str]) -> int:
     starts = list(takewhile(lambda operand: not operand.startswith("-"), operands))
     if not starts:
-        raise UserError("missing start path")
+        raise UserError("expected a path to search")
     primaries = _parse(operands[len(starts) :])
     status = 0
     for start in starts:
         if not start:
-            raise UserError("empty path")
+            raise UserError("a path cannot be empty")
         name, is_directory = bare(start), start.endswith("/")
-        with Attempt(f"unable to stat '{name}'"):
+        with Attempt(f"cannot look at '{name}'"):
             kind = file_type(os.path.join(call.directory, name), follow_links=is_directory)
         if kind is None or (is_directory and kind != stat.S_IFDIR):
-            complain(call, f"'{name}' " + ("is not a directory" if kind else "doesn't exists"))
+            complain(call, f"there is no {'directory' if kind else 'entry'} '{name}'")
             status = 1
             continue
         for path in _walk(call, os.path.join(name, "") if is_directory else name, kind, primaries):
@@ -61,9 +61,9 @@ def _parse(arguments: list[str]) -> Primaries:
     remaining = iter(arguments)
     for primary in remaining:
         if not primary.startswith("-") or primary[1:] not in Primaries._fields:
-            raise UserError(f"unknown primary '{primary}'")
+            raise UserError(f"there is no primary {primary}")
         if (value := next(remaining, None)) is None:
-            raise UserError(f"missing value for primary '{primary}'")
+            raise UserError(f"{primary} needs a value")
         depth = int(value) % _NO_LIMIT if re.fullmatch("[-+]?[0-9]{1,19}", value) else None
         if primary == "-name":
             primaries = primaries._replace(name=value)
@@ -74,8 +74,8 @@ def _parse(arguments: list[str]) -> Primaries:
         elif primary == "-maxdepth" and depth is not None:
             primaries = primaries._replace(maxdepth=depth)
         else:
-            problem = f"invalid value '{value}'" if value else "empty value"
-            raise UserError(f"{problem} for primary '{primary}'")
+            wanted = "f, d or l" if primary == "-type" else "a number"
+            raise UserError(f"{primary} takes {wanted}, not '{value}'")
     return primaries
 
 
@@ -89,7 +89,7 @@ def _walk(call: Call, start: str, start_kind: int, primaries: Primaries) -> Iter
             yield path
         if kind == stat.S_IFDIR and depth < primaries.maxdepth:
             directory = os.path.join(call.directory, path, "")
-            with Attempt(f"unable to scan directory '{path}'"):
+            with Attempt(f"cannot list '{path}'"):
                 for name in sorted(os.listdir(directory), reverse=True):
                     kind = file_type(directory + name, follow_links=False)
                     pending.append((os.path.join(path, name), kind, depth + 1))

@@ -18,22 +18,25 @@ _CHUNK = 1 << 16
 def resolve(call: Call, operand: str) -> str:
     """Return a path absolute and normalized, with a final slash if it can only be a directory."""
     if not operand:
-        raise UserError("invalid path ''")
+        raise UserError("a path cannot be empty")
     path = os.path.join(call.directory, operand)
     if ".." in operand:
         steps = (-1 if name == ".." else name not in ("", ".") for name in path.split("/"))
         if min(accumulate(steps)) < 0:
-            raise UserError(f"invalid path '{path}'")
+            raise UserError(f"'{path}' leads above the root directory")
     return normalize(path)
 
 
 def refuse_extra(operands: list[str]) -> None:
     if len(operands) > 1:
-        raise UserError(f"unexpected argument '{operands[1]}'")
+        raise UserError(f"'{operands[1]}' is one operand too many")
 
 
 def check_removable(call: Call, path: str, force: bool) -> None:
-    """Refuse to remove or replace the working directory, or unless forced what is outside it."""
+    """Refuse to remove or replace the working directory, or unless forced what is outside it.
+
+    Scripts that were written for build2 compare these two messages.
+    """
     directory, root = call.cleanups.directory, call.cleanups.root
     if root and not force and call.cleanups.is_outside(path):
         raise UserError(f"'{shorten(path)}' is out of working directory '{shorten(root)}'")

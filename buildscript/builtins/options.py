@@ -31,7 +31,7 @@ def parse_options(
             options.append((valued[spelling], value))
         elif spelling in flags:
             if equals:
-                raise UserError(f"invalid value '{value}' for option '{spelling}'")
+                raise UserError(f"{spelling} takes no value, but is given '{value}'")
             options.append((flags[spelling], ""))
         else:
             options += [(name, "") for name in _combined_flags(argument, flags, valued)]
@@ -46,10 +46,10 @@ def _combined_flags(
         if (spelling := "-" + letter) in valued and argument[1:].isalnum():
             raise _missing_value(spelling)
         if spelling not in flags:
-            raise UserError(f"unknown option '{argument}'")
+            raise UserError(f"there is no option {argument}")
         names.append(flags[spelling])
     return names
 
 
 def _missing_value(spelling: str) -> UserError:
-    return UserError(f"missing value for option '{spelling}'")
+    return UserError(f"{spelling} needs a value")

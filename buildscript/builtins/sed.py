@@ -25,7 +25,7 @@ class _Substitution(NamedTuple):
 @builtin("sed", "-n|--quiet", "-i|--in-place", "-e|--expression SCRIPT")
 def sed(call: Call, options: Options, operands: list[str]) -> None:
     if "expression" not in options:
-        raise UserError("missing script")
+        raise UserError("expected a script, after -e")
     script = [_parse(expression) for expression in options["expression"]]
     path = bare(resolve(call, operands[0])) if operands and operands[0] != "-" else None
     refuse_extra(operands)
@@ -35,40 +35,40 @@ def sed(call: Call, options: Options, operands: list[str]) -> None:
         for lines in _batches_of_lines(read_chunks(call, path))
     )
     if "in-place" not in options:
-        with Attempt(f"unable to edit '{path}'" if path else "unable to edit stdin"):
+        with Attempt(f"cannot edit '{path}'" if path else "cannot edit stdin"):
             for chunk in filter(None, output):
                 call.write(chunk)
     elif path is None:
-        raise UserError("-i|--in-place option specified while reading from stdin")
+        raise UserError("-i needs a file to rewrite")
     else:
-        with Attempt(f"unable to edit '{path}'"):
+        with Attempt(f"cannot edit '{path}'"):
             replace_file(path, output)
 
 
 @lru_cache(maxsize=256)
 def _parse(command: str) -> _Substitution:
     if not command:
-        raise UserError("empty script")
+        raise UserError("the script is empty")
     if command[0] != "s":
-        raise UserError(f"unknown command in '{command}': only 's' command supported")
+        raise UserError(f"'{command}' is not s/REGEX/REPLACEMENT/, which is the only command")
     if not (delimiter := command[1:2]):
-        raise UserError(f"no delimiter for 's' command in '{command}'")
+        raise UserError("expected /REGEX/REPLACEMENT/ after the s")
     if delimiter in "\\\n":
-        raise UserError(f"invalid delimiter for 's' command in '{command}'")
+        raise UserError(f"a backslash or a newline cannot separate the parts of '{command}'")
     pattern, closed, rest = command[2:].partition(delimiter)
     if not closed:
-        raise UserError(f"invalid 's' command '{command}': no delimiter after regex")
+        raise UserError(f"the regex in '{command}' is not closed by {delimiter}")
     if not pattern:
-        raise UserError(f"invalid 's' command '{command}': empty regex")
+        raise UserError(f"the regex in '{command}' is empty")
     replacement, closed, flags = rest.partition(delimiter)
     if not closed:
-        raise UserError(f"invalid 's' command '{command}': no delimiter after replacement")
+        raise UserError(f"the replacement in '{command}' is not closed by {delimiter}")
     if invalid := flags.lstrip("gip"):
-        raise UserError(f"invalid 's' command flag '{invalid[0]}' in '{command}'")
+        raise UserError(f"'{command}' has the flag {invalid[0]}, but the flags are g, i and p")
     try:
         regex = compile_regex(pattern, icase="i" in flags)
     except InvalidRegex as error:
-        raise UserError(f"invalid regex '{pattern}' in '{command}': {error.reason}") from None
+        raise UserError(f"the regex in '{command}' is malformed: {error.reason}") from None
     return _Substitution(regex, replacement, "g" not in flags, "p" in flags)
 
 

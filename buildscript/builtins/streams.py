@@ -25,6 +25,7 @@ def echo(call: Call, options: Options, operands: list[str]) -> None:
 @builtin("cat")
 def cat(call: Call, options: Options, operands: list[str]) -> None:
     for _, name, chunks in _inputs(call, operands):
+        # Scripts that were written for build2 compare this text.
         with Attempt(f"unable to print {name}"):
             for chunk in chunks:
                 call.write(chunk)
@@ -48,11 +49,11 @@ def _print_checksums(
     call: Call, options: Options, operands: list[str], new_hash: Callable[[], _Hash]
 ) -> None:
     if "binary" in options and "text" in options:
-        raise UserError("both -b|--binary and -t|--text specified")
+        raise UserError("-b and -t exclude each other")
     mode = "*" if "binary" in options else " "
     for operand, name, chunks in _inputs(call, operands):
         checksum = new_hash()
-        with Attempt(f"unable to calculate checksum of {name}"):
+        with Attempt(f"cannot read {name}"):
             for chunk in chunks:
                 checksum.update(chunk)
         label = "" if "sum-only" in options else f" {mode}{operand}"

@@ -132,71 +132,71 @@ def test_changes_and_their_cleanups(scope, lines, changes, after_cleanup):
 
 
 ERRORS = r"""
-cat -u                  | unknown option '-u'
-cat ''                  | invalid path ''
-cat /..                 | invalid path '/..'
+cat -u                  | there is no option -u
+cat ''                  | a path cannot be empty
+cat /..                 | '/..' leads above the root directory
 cat box/../none         | unable to print '@/none': no such file or directory
 cat box                 | unable to print '@/box': is a directory
-cp                      | missing arguments
-cp a                    | missing source path
-cp a b c                | multiple source paths without trailing separator for destination directory
-cp box a                | unable to copy file '@/box' to '@/a': is a directory
-cp poem none/           | unable to copy file '@/poem' to '@/none/poem': no such file or directory
-cp -r box empty         | unable to copy directory '@/box' to '@/empty': file exists
-cp -r box portal/a      | unable to copy directory '@/box' to '@/portal/a': invalid argument
-date %F                 | date format argument must start with '+'
-date +a b               | unexpected argument 'b'
-date +%[.x]             | unable to print time in format '%[.x]': invalid argument
-find                    | missing start path
-find ''                 | empty path
-find none               | 'none' doesn't exists
-find poem/              | 'poem' is not a directory
-find . -print           | unknown primary '-print'
-find . -name            | missing value for primary '-name'
-find . -type ''         | empty value for primary '-type'
-find . -maxdepth two    | invalid value 'two' for primary '-maxdepth'
-ln a                    | missing target path
-ln a b c                | multiple target paths with non-directory link path
-ln none a               | unable to create hard link to '@/none': no such file or directory
-ln -s poem empty/       | unable to create symlink to '@/empty/poem': no such file or directory
-ln poem box             | unable to create hardlink '@/box' to '@/poem': file exists
-mkdir                   | missing directory
-mkdir box               | unable to create directory '@/box': file exists
-mkdir -p poem/a         | unable to create directory '@/poem/a': file exists
-mv poem ./              | unable to move entry '@/poem' to itself
+cp                      | expected at least two paths, of which the last is the destination
+cp a                    | expected at least two paths, of which the last is the destination
+cp a b c                | for several entries to go into 'c', end it with a slash
+cp box a                | cannot copy '@/box' to '@/a': is a directory
+cp poem none/           | cannot copy '@/poem' to '@/none/poem': no such file or directory
+cp -r box empty         | cannot copy the directory '@/box' to '@/empty': file exists
+cp -r box portal/a      | cannot copy the directory '@/box' into itself
+date %F                 | a format starts with +, and '%F' does not
+date +a b               | 'b' is one operand too many
+date +%[.x]             | a %[ in '+%[.x]' is not closed by N]
+find                    | expected a path to search
+find ''                 | a path cannot be empty
+find none               | there is no entry 'none'
+find poem/              | there is no directory 'poem'
+find . -print           | there is no primary -print
+find . -name            | -name needs a value
+find . -type ''         | -type takes f, d or l, not ''
+find . -maxdepth two    | -maxdepth takes a number, not 'two'
+ln a                    | expected at least two paths, of which the last is the destination
+ln a b c                | for several entries to go into 'c', end it with a slash
+ln none a               | cannot link to '@/none': no such file or directory
+ln -s poem empty/       | cannot link to '@/empty/poem': no such file or directory
+ln poem box             | cannot make '@/box' a link to '@/poem': file exists
+mkdir                   | expected a directory to make
+mkdir box               | cannot make the directory '@/box': file exists
+mkdir -p poem/a         | cannot make the directory '@/poem/a': file exists
+mv poem ./              | '@/poem' is both the source and the destination
 mv empty box            | unable to move entry '@/empty' to '@/box': directory not empty
 mv ../../a b            | 'a' is out of working directory 'test/'
 mv box ../1             | 'test/1' contains test working directory 'test/1/'
-rm                      | missing file
-rm none                 | unable to remove '@/none': no such file or directory
-rm -f box               | '@/box' is a directory
+rm                      | expected a path to remove
+rm none                 | cannot remove '@/none': no such file or directory
+rm -f box               | removing the directory '@/box' takes -r
 rm -rf ../..            | './' contains test working directory 'test/1/'
-rmdir                   | missing directory
-rmdir box               | unable to remove '@/box': directory not empty
+rmdir                   | expected a directory to remove
+rmdir box               | cannot remove '@/box': directory not empty
 rmdir ../../a           | 'a/' is out of working directory 'test/'
-sed poem                | missing script
-sed -e ''               | empty script
-sed -e 1d               | unknown command in '1d': only 's' command supported
-sed -e s                | no delimiter for 's' command in 's'
-sed -e 's\a'            | invalid delimiter for 's' command in 's\a'
-sed -e s/a              | invalid 's' command 's/a': no delimiter after regex
-sed -e s/a/b            | invalid 's' command 's/a/b': no delimiter after replacement
-sed -e s//b/            | invalid 's' command 's//b/': empty regex
-sed -e s/a/b/g2         | invalid 's' command flag '2' in 's/a/b/g2'
-sed -e s/[b-a]//        | invalid regex '[b-a]' in 's/[b-a]//': invalid range in bracket expression
-sed -i -e s/a/b/        | -i|--in-place option specified while reading from stdin
-sed -i -e s/a/b/ box    | unable to edit '@/box': is a directory
-sed -i -e s/a/b/ none   | unable to edit '@/none': no such file or directory
-sha256sum -bt           | both -b|--binary and -t|--text specified
-sha256sum box           | unable to calculate checksum of '@/box': is a directory
-sleep                   | missing time interval
-sleep 0.5               | invalid time interval '0.5'
-test poem               | either -f|--file or -d|--directory must be specified
-test -fd poem           | both -f|--file and -d|--directory specified
-test -f                 | missing path
-touch                   | missing file
-touch none/a            | cannot create/update '@/none/a': no such file or directory
-touch --after none a    | cannot obtain file '@/none' modification time: no such file or directory
+sed poem                | expected a script, after -e
+sed -e ''               | the script is empty
+sed -e 1d               | '1d' is not s/REGEX/REPLACEMENT/, which is the only command
+sed -e s                | expected /REGEX/REPLACEMENT/ after the s
+sed -e 's\a'            | a backslash or a newline cannot separate the parts of 's\a'
+sed -e s/a              | the regex in 's/a' is not closed by /
+sed -e s/a/b            | the replacement in 's/a/b' is not closed by /
+sed -e s//b/            | the regex in 's//b/' is empty
+sed -e s/a/b/g2         | 's/a/b/g2' has the flag 2, but the flags are g, i and p
+sed -e s/[b-a]//        | the regex in 's/[b-a]//' is malformed: invalid range in bracket expression
+sed -i -e s/a/b/        | -i needs a file to rewrite
+sed -i -e s/a/b/ box    | cannot edit '@/box': is a directory
+sed -i -e s/a/b/ none   | cannot edit '@/none': no such file or directory
+sha256sum -bt           | -b and -t exclude each other
+sha256sum box           | cannot read '@/box': is a directory
+sleep                   | expected a number of seconds
+sleep 0.5               | '0.5' is not a whole number of seconds
+test poem               | say what to look for: -f for a file, or -d for a directory
+test -fd poem           | -f and -d exclude each other
+test -f                 | expected a path to look at
+touch                   | expected a file to touch
+touch none/a            | cannot touch '@/none/a': no such file or directory
+touch --after none a    | cannot read the time of '@/none': no such file or directory
 """
 
 
@@ -310,3 +310,22 @@ def test_the_manual_lists_every_builtin_with_its_options():
         assert {option for option, value in listed[name] if not value} >= set(builtin.flags), name
         assert {option for option, _ in listed[name]} == {*builtin.flags, *builtin.valued}, name
     assert all(f"`-{primary} " in text for primary in Primaries._fields)
+
+
+@pytest.mark.parametrize(
+    ("lines", "changes"),
+    [
+        ("cp -r box/. .", "nut"),
+        ("cp -r box/./ empty", "empty/nut"),
+        ("cp -r box/. new", "new new/nut"),
+        ("mkdir -p a/box; touch a/box/pea; cp -r a/. ./; rm -r a", "box/pea"),
+    ],
+)
+def test_a_source_that_ends_in_a_dot_is_the_contents_of_a_directory(scope, lines, changes):
+    scope.run(lines)
+    assert scope.changes() == changes
+
+
+def test_contents_are_not_copied_into_themselves(scope):
+    assert scope.call("cp -r . box") == (1, "", "cp: cannot copy the directory '@' into itself\n")
+    assert scope.changes() == ""

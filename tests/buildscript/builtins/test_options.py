@@ -26,12 +26,12 @@ def test_parsing(arguments, options, operands):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("-ax", "unknown option '-ax'"),
-        ("--al", "unknown option '--al'"),
-        ("-o./file", "unknown option '-o./file'"),
-        ("--out", "missing value for option '--out'"),
-        ("-ao file", "missing value for option '-o'"),
-        ("--all=yes", "invalid value 'yes' for option '--all'"),
+        ("-ax", "there is no option -ax"),
+        ("--al", "there is no option --al"),
+        ("-o./file", "there is no option -o./file"),
+        ("--out", "--out needs a value"),
+        ("-ao file", "-o needs a value"),
+        ("--all=yes", "--all takes no value, but is given 'yes'"),
     ],
 )
 def test_errors(arguments, message):

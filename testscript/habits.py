@@ -82,10 +82,12 @@ def _colon(description: Description) -> Iterator[Diagnostic]:
     touches = source.text[offset - 1] not in " \t"
     if source.text[offset] != ":" or not (touches or ">" in text or "=" in text):
         return
-    # `command: id` is a fair way to write a description, so more than that must speak against it.
-    is_id = text[:1].isspace() and len(text.split()) == 1
-    in_word = touches and not is_id and (text[:1].strip() or source.text[offset - 1] not in "'\"")
-    if in_word or re.search(_CHECK, text):
+    # `run a: id`, `run: a summary` and `run 'a': a summary` are fair ways to write a description.
+    before = description.at.text[: description.at.column - 1]
+    is_fair = text[:1].isspace() and (
+        len(text.split()) == 1 or len(before.split()) == 1 or before.endswith(("'", '"'))
+    )
+    if (touches and not is_fair) or re.search(_CHECK, text):
         message = "this ':' starts a description, so the rest of the line is not run or checked"
         yield _warning(message, description.at, "if it is part of an argument, quote that")
 

@@ -67,6 +67,7 @@ def test_a_habit_draws_one_warning(text, place, said):
         "test.arguments=a b",
         "run 'host:80' 'a#b' # a comment",
         "run a: id",
+        "run: what it does",
         "run >'a': what it does",
         "run : when a > b, or a == b",
         "sh -c 'echo $HOME $(pwd)'",

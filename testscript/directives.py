@@ -8,8 +8,18 @@ from typing import NamedTuple
 from buildscript.expansion.assignment import assign
 from buildscript.expansion.expander import Expander
 from buildscript.shell.blocks import keyword
+from buildscript.shell.flavors import BLOCK_DIRECTIVES, DOT_COMMANDS
 from buildscript.shell.grammar import parse_lines
-from buildscript.shell.tree import Assignment, Description, Directive, Keyword, Line, Operator
+from buildscript.shell.tree import (
+    Assignment,
+    Description,
+    Directive,
+    Each,
+    Keyword,
+    Line,
+    Malformed,
+    Operator,
+)
 from buildscript.source.diagnostics import NESTING_LIMIT, UserError, Warn, suggestion, too_deep
 from buildscript.source.locations import Location, Source
 from buildscript.source.reading import SIZE_LIMIT
@@ -17,6 +27,7 @@ from buildscript.values.context import Context, InnerContext
 from buildscript.values.names import texts
 from buildscript.values.value import Value
 
+from .additions import mentions_additions, refuse_additions
 from .tree import Dialect
 
 #: The keyword of the lines that stand in for a `.include` and for the end of its file. They are
@@ -25,6 +36,7 @@ SEAM = ".include"
 
 _OPENERS, _CLOSERS = ("{", "{{"), ("}", "}}")
 _IF, _FOLLOWERS = ("if", "if!"), ("elif", "elif!", "else", "end")
+_DIRECTIVES = (Directive, Each, Malformed)
 
 
 class Inclusion(NamedTuple):
@@ -34,7 +46,7 @@ class Inclusion(NamedTuple):
     chain: tuple[str, ...]
 
 
-class _Level(InnerContext):
+class Level(InnerContext):
     """A scope as directives see it."""
 
     def __init__(self, outer: Context) -> None:
@@ -45,6 +57,15 @@ class _Level(InnerContext):
     def lookup(self, name: str) -> Value | None:
         return self.variables.get(name) or self.outer.lookup(name)
 
+    def assign(self, assignment: Assignment) -> None:
+        expander = Expander(self)
+        # An assignment that needs the script to be running gets its chance, or its error, then.
+        with contextlib.suppress(UserError):
+            if not _has_effects(assignment):
+                name = expander.string([assignment.name])
+                old = self.lookup(name)
+                self.variables[name] = assign(expander, old, assignment.operator, assignment.value)
+
 
 class Directives:
     """Gives the lines of a script with its directives carried out."""
@@ -52,7 +73,7 @@ class Directives:
     def __init__(self, source: Source, dialect: Dialect, context: Context, warn: Warn) -> None:
         self._dialect = dialect
         self._warn = warn
-        self._levels = [_Level(context)]
+        self._levels = [Level(context)]
         self._in_compound = False
         self._size = 0
         self.inclusions = {source: Inclusion("", (os.path.realpath(source.path),))}
@@ -61,14 +82,24 @@ class Directives:
         if lines and depth > NESTING_LIMIT:
             raise too_deep(lines[0].at)
         position = 0
+        is_older = self._dialect is not Dialect.TWO
+        is_suspect = is_older and bool(lines) and mentions_additions(lines[0].at.source)
         while position < len(lines):
             line = lines[position]
             position += 1
-            if not isinstance(directive := line.head, Directive):
+            if is_suspect:
+                refuse_additions(line, self._dialect)
+            if not isinstance(directive := line.head, _DIRECTIVES):
                 self._follow(line)
                 yield line
-            elif line.ending or line.sign:
+            elif isinstance(directive, Malformed):
+                raise UserError(directive.problem, directive.at, directive.hints)
+            elif line.sign:
+                raise UserError(f"a directive takes no {line.sign} before it", line.at)
+            elif line.ending:
                 raise UserError("a directive stands on a line of its own", line.at)
+            elif isinstance(directive, Each) or directive.name in BLOCK_DIRECTIVES:
+                yield line
             elif directive.name == "include":
                 yield from self._include(directive, depth)
             elif directive.name in _IF and self._dialect is Dialect.DRAFT:
@@ -82,28 +113,18 @@ class Directives:
         """Keep track of the scopes, and in the draft, of what their variables hold."""
         if isinstance(line.head, Keyword):
             if line.head.text in _OPENERS and len(self._levels) <= NESTING_LIMIT:
-                self._levels.append(_Level(self._levels[-1]))
+                self._levels.append(Level(self._levels[-1]))
             elif line.head.text in _CLOSERS and len(self._levels) > 1:
                 self._levels.pop()
         elif self._dialect is Dialect.DRAFT:
             joined = isinstance(line.ending, Operator)
             if joined and not self._in_compound:
-                self._levels.append(_Level(self._levels[-1]))
+                self._levels.append(Level(self._levels[-1]))
             if isinstance(line.head, Assignment):
-                self._assign(line.head)
+                self._levels[-1].assign(line.head)
             if self._in_compound and not joined and len(self._levels) > 1:
                 self._levels.pop()
             self._in_compound = joined
-
-    def _assign(self, assignment: Assignment) -> None:
-        level = self._levels[-1]
-        expander = Expander(level)
-        # An assignment that needs the script to be running gets its chance, or its error, then.
-        with contextlib.suppress(UserError):
-            if not _has_effects(assignment):
-                name = expander.string([assignment.name])
-                old = level.lookup(name)
-                level.variables[name] = assign(expander, old, assignment.operator, assignment.value)
 
     def _holds(self, directive: Directive) -> bool:
         if directive.name == "else":
@@ -150,8 +171,9 @@ class Directives:
         name = directive.name
         if self._dialect is Dialect.DRAFT and name in (*_FOLLOWERS, "{", "}"):
             return UserError(f"'.{name}' without a '.if' before it", directive.at)
+        known = (f".{each}" for each in ("include", "each", *BLOCK_DIRECTIVES, *DOT_COMMANDS))
         return UserError(
-            f"unknown directive '.{name}'", directive.at, suggestion(name, ["include"])
+            f"unknown directive '.{name}'", directive.at, suggestion(f".{name}", known)
         )
 
 

@@ -26,6 +26,14 @@ def is_marked(path: str) -> bool:
     return _status(path) is not None
 
 
+def is_scratch(path: str) -> bool:
+    """Whether a path is inside a directory that we made for tests."""
+    while (parent := os.path.dirname(path)) != path:
+        if is_marked(path := parent):
+            return True
+    return False
+
+
 def is_ours(path: str) -> bool:
     """Whether `path` may be removed: it is empty, or we made it and no other run is using it."""
     if os.path.islink(path) or not os.path.isdir(path):
@@ -87,11 +95,11 @@ def find_root(wanted: str) -> str:
     return next(path for path in candidates if not os.path.lexists(path) or is_ours(path))
 
 
-def make_root(path: str) -> None:
+def make_root(path: str, mode: int = 0o777) -> None:
     """Make the marked directory that the scripts of a target work in, in place of an old one."""
     if os.path.lexists(path):
         discard(path)
-    os.makedirs(path)
+    os.makedirs(path, mode)
     _mark(path, b"# in use by process %d\n" % os.getpid())
 
 

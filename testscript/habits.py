@@ -158,6 +158,7 @@ def _padded_markers(lines: Iterable[Line]) -> Iterator[Diagnostic]:
 def _is_own(name: str, sources: Iterable[Source]) -> bool:
     """Whether a script sets a variable, or shows that it knows that nothing may have."""
     sets = rf"^[ \t]*{name}[ \t]*\+?=|\b(?:set|for)(?:[ \t]+-\S+)*[ \t]+{name}\b"
+    sets += rf"|\.(?:define|each)(?:[ \t]+[\w.-]+)*[ \t]+{name}\b"
     asks = rf"(?:\$(?:null|empty|defined)\(|\b(?:el)?if[ne]!?[ \t]+|(?<!\$)\()\$?{name}\b"
     return any(re.search(f"{sets}|{asks}", source.text, re.MULTILINE) for source in sources)
 

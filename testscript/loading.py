@@ -1,5 +1,6 @@
 """From a testscript's file to its tree, in the right dialect."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,7 @@ from buildscript.source.diagnostics import UserError, Warn
 from buildscript.source.locations import Location, Source
 from buildscript.values.context import Context
 
+from .additions import SANDBOX, NeedsSyntaxTwo, uses_additions
 from .directives import Directives
 from .habits import habit_warnings
 from .structure import Structure
@@ -72,15 +74,23 @@ def _load(
             if dialect is Dialect.DRAFT and chosen is not Dialect.DRAFT:
                 lines = parse_lines(source, chosen.flavor)[1:]
             dialect = chosen
-    if dialect is None:
-        has_groups = any(getattr(line.head, "text", None) == "{{" for line in lines)
-        dialect = Dialect.TWO if has_groups else Dialect.ONE
+    if dialect is not None:
+        return _nested(source, lines, dialect, context, warn)
+    has_groups = any(getattr(line.head, "text", None) == "{{" for line in lines)
+    if not has_groups and not uses_additions(source, lines, Dialect.TWO.flavor):
+        with contextlib.suppress(NeedsSyntaxTwo):  # A file that it includes may use them.
+            return _nested(source, lines, Dialect.ONE, context, warn)
+    return _nested(source, lines, Dialect.TWO, context, warn)
 
+
+def _nested(
+    source: Source, lines: Sequence[Line], dialect: Dialect, context: Context, warn: Warn
+) -> Script:
     directives = Directives(source, dialect, context, warn)
     end = Location(source, len(source.text))
     read: list[Line] = []
     structure = Structure(
-        _noting(directives.expand(lines), read), end, dialect, directives.inclusions
+        _noting(directives.expand(lines), read), end, dialect, directives.inclusions, context, read
     )
     try:
         group = structure.outermost(script_id(source.path))
@@ -88,7 +98,20 @@ def _load(
         # A habit is often what led to an error.
         for warning in habit_warnings(read, list(directives.inclusions), dialect.flavor, context):
             warn(warning)
-    return Script(group, dialect, tuple(directives.inclusions))
+    script = Script(group, dialect, tuple(directives.inclusions))
+
+    def mentions(*spellings: str) -> bool:
+        return any(word in each.text for word in spellings for each in script.sources)
+
+    if mentions(".copy", ".compare"):
+        from .inputs import find_inputs
+
+        script = script._replace(inputs=find_inputs(group, os.path.dirname(source.path), context))
+    if mentions(SANDBOX) or context.lookup(SANDBOX):
+        from .sandbox import is_sandboxed
+
+        script = script._replace(sandboxed=is_sandboxed(group, context))
+    return script
 
 
 def _noting(lines: Iterable[Line], read: list[Line]) -> Iterator[Line]:

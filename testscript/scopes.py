@@ -4,16 +4,19 @@ A group is run in separate pieces, which may be in separate processes, so all th
 leaves for its tests and its teardown is in a `State`.
 """
 
+import contextlib
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from buildscript.builtins.cleanups import Cleanup, Cleanups
+from buildscript.files.paths import contains
+from buildscript.files.system import System
 from buildscript.process.deadlines import Deadline, earliest
 from buildscript.process.processes import Holding, Processes
 from buildscript.shell.flavors import Flavor
 from buildscript.shell.relexing import quote
 from buildscript.shell.shell import Exit, Shell
-from buildscript.shell.tree import Body
+from buildscript.shell.tree import Body, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 from buildscript.values.context import Context
@@ -21,7 +24,12 @@ from buildscript.values.names import Name, texts
 from buildscript.values.types import CMDLINE, DIR_PATH, PATH, STRING, STRINGS
 from buildscript.values.value import NULL, Value
 
-from .directories import remove_empty
+from .directories import discard, remove_empty
+from .tree import Helper
+
+if TYPE_CHECKING:
+    from buildscript.process.supervised import Server
+
 
 _COMMAND_VARIABLES = {
     "test": PATH,
@@ -30,6 +38,28 @@ _COMMAND_VARIABLES = {
     "test.redirects": CMDLINE,
     "test.cleanups": CMDLINE,
 }
+
+
+class Skipped(Exception):
+    """`.skip`, with its reason."""
+
+
+class Started(NamedTuple):
+    """A program that `.start` started. `owner` is the directory of the scope that will stop it."""
+
+    server: "Server"
+    owner: str
+    at: Location
+    tty: bool
+    #: How far `.expect` has come in its stdout and its stderr.
+    seen: tuple[int, int] = (0, 0)
+
+
+class Final(NamedTuple):
+    """A `.finally` block that is due, with the parameters of the call that reached it."""
+
+    block: Directive
+    parameters: Mapping[str, Value] = {}
 
 
 class Timeout(NamedTuple):
@@ -44,7 +74,7 @@ class Timeout(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What holds for all scopes of a script. `context` continues lookups into the buildfile."""
+    """What is known of a scope before it runs. `context` continues lookups into the buildfile."""
 
     context: Context
     flavor: Flavor
@@ -52,6 +82,11 @@ class Surroundings(NamedTuple):
     runner: tuple[str, ...] = ()
     #: What `--test-arg` adds to the arguments in `$*`.
     more_arguments: tuple[str, ...] = ()
+    #: Where the script is.
+    folder: str = ""
+    #: What the groups around the scope define.
+    helpers: Mapping[str, Helper] = {}
+    before: Body = ()
 
 
 class State(NamedTuple):
@@ -73,6 +108,12 @@ class State(NamedTuple):
     exited: bool = False
     #: Which alternative a choice took, if this is the state after one.
     branch: int | None = None
+    #: The reason, if this setup or an outer one said `.skip`.
+    skipped: str | None = None
+    #: The directory that holds all of a sandbox, if the script has one.
+    sandbox: str = ""
+    servers: Mapping[str, Started] = {}
+    finals: tuple[Final, ...] = ()
 
     def inner(self, id: str, directory_name: str | None = None) -> "State":
         """Return the state that a scope inside this one starts from."""
@@ -87,14 +128,19 @@ class State(NamedTuple):
             earliest(self.outer_deadline, self.deadline),
             None,
             self.test_timeouts,
+            skipped=self.skipped,
+            sandbox=self.sandbox,
+            servers=self.servers,
         )
 
 
 class Scope(Shell):
     """A test, or one piece of a group, as it runs."""
 
+    may_skip = False
+
     def __init__(self, surroundings: Surroundings, state: State, in_setup: bool = False) -> None:
-        cleanups = Cleanups(state.directory, state.root, state.cleanups)
+        cleanups = Cleanups(state.directory, state.sandbox or state.root, state.cleanups)
         context, flavor = surroundings.context, surroundings.flavor
         super().__init__(context, flavor, state.directory, cleanups, Processes())
         self.surroundings = surroundings
@@ -105,6 +151,30 @@ class Scope(Shell):
         self.outer_deadline = state.outer_deadline
         self._in_setup = in_setup
         self._test_timeout: Timeout | None = None
+        self.servers = {**state.servers}
+        self.finals = [*state.finals]
+        #: The command lines of the processes that were left running when it ended.
+        self.leaks: tuple[str, ...] = ()
+
+    @property
+    def environment(self) -> Mapping[str, str | None]:
+        if not self.state.sandbox:
+            return super().environment
+        from . import sandbox
+
+        passed = (self.lookup("test.environment") or NULL).converted(STRINGS).data or ()
+        for name in passed:
+            super().system.getenv(name)  # What the test does rests on it.
+        changes = sandbox.environment(self.state.sandbox, self.directory, passed)
+        return changes | dict(super().environment)
+
+    @property
+    def system(self) -> System:
+        if not self.state.sandbox:
+            return super().system
+        from .sandbox import SandboxSystem
+
+        return SandboxSystem(super().system, lambda: self.environment)
 
     def lookup(self, name: str) -> Value | None:
         if value := self.variables.get(name) or self.state.variables.get(name):
@@ -116,6 +186,12 @@ class Scope(Shell):
         return self.outer.lookup(name)
 
     def set_variable(self, name: str, value: Value) -> None:
+        if name == "test.sandbox":
+            from .sandbox import is_on
+
+            if is_on(value) != bool(self.state.sandbox):
+                hint = "set it among the first variables of the script, or in the buildfile"
+                raise UserError("test.sandbox holds for a whole script", None, [hint])
         kind = _COMMAND_VARIABLES.get(name)
         self.variables[name] = value.converted(kind) if kind else value
         if kind:
@@ -158,10 +234,6 @@ class Scope(Shell):
             self._test_timeout = Timeout(test, f"timeout {text}", success) if test else None
         return None
 
-    def start_test(self) -> None:
-        if timeouts := self.state.test_timeouts:
-            self.outer_deadline = earliest(self.outer_deadline, *(t.start() for t in timeouts))
-
     def run_until_exit(self, body: Body) -> bool:
         """Run statements, and return whether they ended with `exit`."""
         try:
@@ -182,10 +254,28 @@ class Scope(Shell):
             holdings=(*state.holdings, *self.processes.hold()),
             exited=exited,
             branch=branch,
+            servers=self.servers,
+            finals=tuple(self.finals),
         )
+
+    def remove_whole(self) -> None:
+        """Remove the directory with all that is in it. Cleanups matter only outside of it."""
+        for cleanup in reversed(self.cleanups.entries()):
+            if not contains(self.directory, cleanup.path):
+                with contextlib.suppress(UserError):
+                    Cleanups(self.directory, self.cleanups.root, [cleanup]).run()
+        if self.state.sandbox:
+            from .sandbox import leave
+
+            leave(self.state.sandbox, self.directory)
+        else:
+            discard(self.directory)
 
     def clean_up(self, end: Location, marked: bool = False) -> None:
         """Perform the cleanups, and remove the directory, which must be empty by then."""
+        if self.state.sandbox:
+            self.remove_whole()
+            return
         try:
             self.cleanups.run(self.log.append if self.verbosity >= 3 else None)
         except UserError as error:

@@ -1,12 +1,14 @@
 """Nesting the lines of a testscript into groups and tests, by the rules of its dialect."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from buildscript.shell.blocks import Blocks, keyword, only_assigns
+from buildscript.shell.blocks import Blocks, Ending, keyword, only_assigns
 from buildscript.shell.tree import (
     Assignment,
     Condition,
     Description,
+    Directive,
+    Each,
     If,
     Line,
     Operator,
@@ -14,10 +16,11 @@ from buildscript.shell.tree import (
 )
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
+from buildscript.values.context import Context
 
 from .descriptions import read_heading
 from .directives import SEAM, Inclusion
-from .tree import Choice, Dialect, Group, Heading, Interlude, Member, Test
+from .tree import Choice, Dialect, Group, Heading, Helper, Interlude, Member, Test
 
 _UNDESCRIBED = Heading()
 
@@ -29,6 +32,9 @@ class _Contents:
         self.setup: list[Statement] = []
         self.members: list[Member] = []
         self.teardown: list[Statement] = []
+        self.helpers: dict[str, Helper] = {}
+        self.before: list[Statement] = []
+        self.finals: list[Directive] = []
         #: Each id, and where it was given.
         self.ids: dict[str, Location] = {}
         #: Whether it holds something that, in the draft, a test cannot.
@@ -42,10 +48,18 @@ class Structure(Blocks):
         end: Location,
         dialect: Dialect,
         inclusions: Mapping[Source, Inclusion],
+        context: Context,
+        read: Sequence[Line],
     ) -> None:
+        """`read` grows as `lines` are taken."""
         super().__init__(lines, end, braces=dialect is Dialect.TWO)
         self._dialect = dialect
         self._inclusions = inclusions
+        self._context = context
+        self._read = read
+        #: The variables that the first so many lines assign, none of which a `.each` can see.
+        self._assigned: set[str | None] = set()
+        self._counted = 0
 
     def next_inside(self, wanted: str) -> Line:
         while keyword(line := self.take(wanted)) == SEAM:
@@ -58,6 +72,32 @@ class Structure(Blocks):
         if keyword(line) in ("}", "}}") and not self.depth:
             return UserError(f"this '{keyword(line)}' closes no scope", line.at)
         return super().out_of_place(line)
+
+    def directive(self, line: Line, head: Directive) -> Statement:
+        if head.name == "before":
+            raise UserError("'.before' belongs directly in a group, ahead of its tests", line.at)
+        return self._block(line, head)
+
+    def _block(self, line: Line, directive: Directive) -> Directive:
+        """Give a directive the block that follows it."""
+        name, words = directive.name, directive.value.words
+        if keyword(self.peek()) != "{":
+            hint = "the { and the } stand on lines of their own"
+            raise UserError(f"expected a block after '.{name}'", line.at, [hint])
+        if name == "define":
+            from .helpers import read_helper
+
+            read_helper(directive)
+        elif words or directive.value.attributes:
+            raise UserError(f"'.{name}' takes nothing but a block", directive.value.at)
+        self.descend(line)
+        loops, self._loops = self._loops, 0
+        body, ending = self.body()
+        self._loops = loops
+        self.depth -= 1
+        if ending is not None:
+            raise UserError("expected the end of the line", ending.at)
+        return directive._replace(body=body)
 
     def outermost(self, id: str) -> Group:
         contents = _Contents()
@@ -78,8 +118,15 @@ class Structure(Blocks):
             line = self.take("a test or a group after the description")
         heading = read_heading(descriptions) if descriptions else _UNDESCRIBED
 
-        word = keyword(line)
-        if word in ("{", "{{"):
+        word, head = keyword(line), line.head
+        if type(head) is Directive:
+            if heading.at:
+                raise UserError("only a test or a group can have a description", line.at)
+            self._add_block(contents, self._block(line, head))
+        elif type(head) is Each:
+            self._check_order(contents, line)
+            contents.members.append(self._tabulated(contents, heading, line))
+        elif word in ("{", "{{"):
             self._check_order(contents, line)
             scope = self._scope(self._named(contents, heading, line), line)
             contents.members.append(self._as_test(scope) or scope)
@@ -91,8 +138,48 @@ class Structure(Blocks):
         else:
             self._add_statements(contents, heading, line)
 
-    def _add_statements(self, contents: _Contents, heading: Heading, first: Line) -> None:
-        """Add what starts with a command or an assignment: a test, a setup or a teardown."""
+    def _add_block(self, contents: _Contents, block: Directive) -> None:
+        started = bool(contents.members or contents.teardown)
+        if block.name == "define":
+            from .helpers import define
+
+            define(contents.helpers, block)
+        elif block.name == "finally":
+            contents.finals.append(block)
+            contents.setup += [] if started else [block]
+        elif started:
+            raise UserError("'.before' must come ahead of the tests of its group", block.at)
+        else:
+            contents.before += block.body
+
+    def _tabulated(self, contents: _Contents, heading: Heading, first: Line) -> Group:
+        """Read `.each` lines and the test after them, which becomes a group with one for each."""
+        from .tables import tabulate
+
+        tables, line = [], first
+        while isinstance(line.head, Each):
+            tables.append(line.head)
+            line = self.take("a test after '.each'")
+        heads = (each.head for each in self._read[self._counted :])
+        self._assigned.update(head.name.literal for head in heads if type(head) is Assignment)
+        self._counted = len(self._read)
+        if isinstance(line.head, Description):
+            raise UserError("the description of a test goes before its '.each'", line.at)
+        if keyword(line) == "{":
+            test = self._scope(heading, line)
+            assert isinstance(test, Test)
+        else:
+            is_test = not (line.sign or keyword(line) == "{{" or type(line.head) is Directive)
+            _, body, ending = self._joined(line) if is_test else ([], [], None)
+            if only_assigns(tuple(body)):
+                raise UserError("expected a test after '.each'", line.at)
+            heading = _described(heading, ending)
+            test = Test(heading, tuple(body), line.at, self.last.end)
+        test = test._replace(heading=self._named(contents, heading, first), at=first.at)
+        return tabulate(test, tables, self._context, self._assigned)
+
+    def _joined(self, first: Line) -> tuple[list[Line], list[Statement], Ending]:
+        """Read the statements that semicolons join to one. Each is returned with its first line."""
         statement, ending = self.statement(first)
         lines, body = [first], [statement]
         draft = self._dialect is Dialect.DRAFT
@@ -106,7 +193,12 @@ class Structure(Blocks):
                 self.check_unsigned(line)
             statement, ending = self.statement(line)
             body.append(statement)
+        return lines, body, ending
 
+    def _add_statements(self, contents: _Contents, heading: Heading, first: Line) -> None:
+        """Add what starts with a command or an assignment: a test, a setup or a teardown."""
+        lines, body, ending = self._joined(first)
+        statement = body[-1]
         signed = first.sign and all(line.sign for line in lines)
         if signed or (len(body) == 1 and only_assigns((statement,))):
             if heading.at or ending:
@@ -115,10 +207,7 @@ class Structure(Blocks):
                 self._add_preparation(contents, line, statement)
             return
 
-        if isinstance(ending, Description):
-            if heading.at:
-                raise UserError("this test already has a description before it", ending.at)
-            heading = read_heading([ending])
+        heading = _described(heading, ending)
         contents.needs_group |= heading.at is not None
         self._check_order(contents, first)
         heading = self._named(contents, heading, first)
@@ -220,7 +309,17 @@ class Structure(Blocks):
     @staticmethod
     def _group(heading: Heading, contents: _Contents, at: Location, end: Location) -> Group:
         setup, teardown = tuple(contents.setup), tuple(contents.teardown)
-        return Group(heading, setup, tuple(contents.members), teardown, at, end)
+        blocks = contents.helpers, tuple(contents.before), tuple(contents.finals)
+        return Group(heading, setup, tuple(contents.members), teardown, at, end, *blocks)
+
+
+def _described(heading: Heading, ending: Ending) -> Heading:
+    """Return the heading of a test, whose description may be at its end."""
+    if not isinstance(ending, Description):
+        return heading
+    if heading.at:
+        raise UserError("this test already has a description before it", ending.at)
+    return read_heading([ending])
 
 
 def _flattened(group: Group) -> Test:

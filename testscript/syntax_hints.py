@@ -14,7 +14,7 @@ _HINTS = {
     r"\$\?": "to check an exit status, write COMMAND == STATUS",
     r"\$\(\(": "there is no arithmetic: write expr ... | set NAME",
     r"&>": "to discard both streams, write >- 2>-",
-    r"(?<!&)&\s*$": "to start a program in the background, write sh -c 'PROGRAM &'",
+    r"(?<!&)&\s*$": "to start a program in the background, write .start NAME PROGRAM",
     r"(?<!\S)[<>]\(": "to pass on the output of a command, put it in a file: COMMAND >=FILE",
 }
 

@@ -1,12 +1,14 @@
 """A testscript as a tree of scopes, which is the same in every dialect."""
 
+from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple
 
 from buildscript.shell.flavors import DRAFT, TESTSCRIPT, Flavor
-from buildscript.shell.tree import Body, Condition
+from buildscript.shell.tree import Body, Condition, Directive
 from buildscript.source.locations import Location, Source
 from buildscript.syntax.node import Node
+from buildscript.values.value import Value
 
 from .marks import NO_MARKS, Marks
 
@@ -36,6 +38,23 @@ class Heading(NamedTuple):
     at: Location | None = None
 
 
+class Row(NamedTuple):
+    """The variables that `.each` gives one of its tests, and where they are written."""
+
+    variables: Mapping[str, Value]
+    at: Location
+
+
+class Helper(NamedTuple):
+    """What `.define` defines. `rest` is the parameter that takes the remaining arguments."""
+
+    name: str
+    parameters: tuple[str, ...]
+    rest: str | None
+    body: Body
+    at: Location
+
+
 class Test(Node):
     """`at` is its first line, and `end` its last."""
 
@@ -43,6 +62,7 @@ class Test(Node):
     body: Body
     at: Location
     end: Location
+    rows: tuple[Row, ...] = ()
 
 
 class Group(Node):
@@ -52,6 +72,11 @@ class Group(Node):
     teardown: Body
     at: Location
     end: Location
+    helpers: Mapping[str, Helper] = {}
+    #: The lines of its `.before` blocks.
+    before: Body = ()
+    #: Its `.finally` blocks. Those among its setup lines are in `setup` too.
+    finals: tuple[Directive, ...] = ()
 
 
 class Choice(Node):
@@ -78,3 +103,6 @@ class Script(NamedTuple):
     group: Group
     dialect: Dialect
     sources: tuple[Source, ...]
+    #: The files and directories that `.copy` and `.compare` may read, as absolute paths.
+    inputs: tuple[str, ...] = ()
+    sandboxed: bool = False

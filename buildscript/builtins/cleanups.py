@@ -57,11 +57,11 @@ class Cleanups:
         entry = self._entries.get(bare(path)) or Cleanup(path, "always", at)
         self._entries[bare(path)] = entry._replace(kind=_KINDS[operator], at=at)
 
-    def created(self, path: str, at: Location) -> None:
+    def created(self, path: str, at: Location, kind: Kind = "always") -> None:
         """Register what a redirect or a builtin made, unless something was said about it."""
         path = normalize(path)
         if self.root is not None and contains(self.root, path):
-            self._entries.setdefault(bare(path), Cleanup(path, "always", at, implicit=True))
+            self._entries.setdefault(bare(path), Cleanup(path, kind, at, implicit=True))
 
     def moved(self, source: str, destination: str | None) -> None:
         """Make the cleanups at and below `source` follow it, or without a destination drop them."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import TracebackType
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..source.diagnostics import UserError
 from .call import Call
@@ -10,27 +10,30 @@ from .options import parse_options
 
 # The values of each option that was given, by its last spelling without the dashes.
 Options = dict[str, list[str]]
-Body = Callable[[Call, Options, list[str]], int | None]
+_Body = TypeVar("_Body", bound=Callable[[Any, Options, list[str]], int | None])
 
 
 class Builtin(NamedTuple):
-    body: Body
+    #: It takes a Call, or in a testscript's own builtins, more than that.
+    body: Callable[[Any, Options, list[str]], int | None]
     flags: dict[str, str]
     valued: dict[str, str]
     verbatim: bool
     error_status: int
 
+    def parse(self, arguments: list[str]) -> tuple[Options, list[str]]:
+        options: Options = {}
+        if not self.verbatim:
+            if any("\0" in argument for argument in arguments):
+                raise UserError("an argument holds a NUL character")
+            given, arguments = parse_options(arguments, self.flags, self.valued)
+            for name, value in given:
+                options.setdefault(name, []).append(value)
+        return options, arguments
+
     def run(self, call: Call) -> int:
         try:
-            options: Options = {}
-            operands = call.arguments
-            if not self.verbatim:
-                if any("\0" in operand for operand in operands):
-                    raise UserError("an argument holds a NUL character")
-                given, operands = parse_options(operands, self.flags, self.valued)
-                for name, value in given:
-                    options.setdefault(name, []).append(value)
-            return self.body(call, options, operands) or 0
+            return self.body(call, *self.parse(call.arguments)) or 0
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -45,11 +48,11 @@ REGISTRY: dict[str, Builtin] = {}
 
 def builtin(
     name: str, *options: str, verbatim: bool = False, error_status: int = 1
-) -> Callable[[Body], Body]:
+) -> Callable[[_Body], _Body]:
     """Register a builtin with options such as `-n|--quiet` and `-e|--expression SCRIPT`.
 
     A `verbatim` builtin takes every argument as an operand. The body returns its exit status, None
-    for 0, or raises UserError. Scripts compare these messages, so they are worded as in build2.
+    for 0, or raises UserError.
     """
     flags: dict[str, str] = {}
     valued: dict[str, str] = {}
@@ -58,7 +61,7 @@ def builtin(
         spellings = forms.split("|")
         (valued if value else flags).update(dict.fromkeys(spellings, spellings[-1].lstrip("-")))
 
-    def register(body: Body) -> Body:
+    def register(body: _Body) -> _Body:
         REGISTRY[name] = Builtin(body, flags, valued, verbatim, error_status)
         return body
 

@@ -12,7 +12,7 @@ __all__ = ["call", "function", "is_pure", "load_all"]
 # The rare modules load only for a call that the usual ones cannot serve, so they must not add
 # overloads that would compete with those.
 _USUAL = ("builtin", "name", "path", "scalars", "sequences", "string")
-_RARE = ("filesystem", "json", "process", "regex")
+_RARE = ("filesystem", "json", "network", "process", "regex")
 
 # Functions of build2, present or past, that are missing here, and what to write instead.
 _MISSING = {

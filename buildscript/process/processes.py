@@ -144,6 +144,11 @@ class Processes:
         owners = [Holding(f"{self._token}{self._groups.index(pid)}-", (pid,)) for pid in pids]
         terminate(lambda: self._find(owners))
 
+    @property
+    def started(self) -> Holding:
+        """All that has been started here, whether or not it still runs."""
+        return Holding(self._token, tuple(self._groups))
+
     def hold(self) -> tuple[Holding, ...]:
         """Leave running what still is, for a later `Processes` to end."""
         if alive := self._alive():
@@ -181,8 +186,7 @@ class Processes:
             not self._groups or (worker and worker.adopts and not worker.reap())
         ):
             return []
-        own = Holding(self._token, tuple(self._groups))
-        return self._find([own, *self.holdings], strays=bool(self._groups))
+        return self._find([self.started, *self.holdings], strays=bool(self._groups))
 
     def _find(self, owners: Sequence[Holding], strays: bool = False) -> "list[Process]":
         import psutil

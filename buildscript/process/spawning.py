@@ -44,24 +44,37 @@ class Environment:
     """Our caller's environment with some changes, in the form that the C library takes."""
 
     def __init__(self, changes: Changes, variable: str) -> None:
-        """Each child can have its own value of `variable`, which adds to ours."""
+        """Each child can have its own value of `variable`, which adds to ours, unless removed."""
         merged = {**os.environ, **CORRECTIONS, **changes}
-        self._prefix = os.fsencode(f"{variable}={merged.pop(variable, None) or ''}")
+        inherited = merged.pop(variable, "")
+        self._prefix = None if inherited is None else os.fsencode(f"{variable}={inherited}")
         #: Unless the changes say otherwise, PWD is where the child starts.
         self._sets_pwd = "PWD" not in changes
         if self._sets_pwd:
             merged.pop("PWD", None)
         entries = [os.fsencode(f"{k}={v}") for k, v in merged.items() if v is not None]
-        own = [None] * (1 + self._sets_pwd)
+        own = [None] * (self._sets_pwd + bool(self._prefix))
         self._entries = (ctypes.c_char_p * (len(own) + len(entries) + 1))(*own, *entries)
 
     def block(self, suffix: str, directory: str) -> "ctypes.Array[ctypes.c_char_p]":
         """Return the array for one child, which is valid for as long as this object is."""
         block = type(self._entries).from_buffer_copy(self._entries)
-        block[0] = self._prefix + suffix.encode()
         if self._sets_pwd:
-            block[1] = b"PWD=" + os.fsencode(directory.rstrip("/") or "/")
+            block[0] = b"PWD=" + os.fsencode(directory.rstrip("/") or "/")
+        if self._prefix:
+            block[self._sets_pwd] = self._prefix + suffix.encode()
         return block
+
+
+def environment_with(changes: Changes, directory: str) -> dict[str, str]:
+    """Return the variables that a program gets if it starts in `directory`."""
+    merged = {**os.environ, **CORRECTIONS, "PWD": directory.rstrip("/") or "/", **changes}
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+def removal_of_all() -> dict[str, str | None]:
+    """Return the changes that remove each variable of our caller's."""
+    return dict.fromkeys([*os.environ, *CORRECTIONS])
 
 
 def find_program(name: str, directory: str, changes: Changes) -> str:
@@ -92,8 +105,11 @@ def spawn(
     try:
         return start(path, encoded, directory, environment, streams, new_session)
     except OSError as error:
-        message = f"cannot run {arguments[0]}: {error.strerror}"
-        raise UserError(message, None, _why(path, error.errno or 0)) from None
+        raise cannot_run(arguments[0], path, error.errno or 0) from None
+
+
+def cannot_run(name: str, path: str, error: int) -> UserError:
+    return UserError(f"cannot run {name}: {os.strerror(error)}", None, _why(path, error))
 
 
 def _posix_spawn(

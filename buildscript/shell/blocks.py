@@ -13,6 +13,7 @@ from .tree import (
     Condition,
     Description,
     Directive,
+    Each,
     If,
     Keyword,
     Line,
@@ -89,6 +90,8 @@ class Blocks:
                 return head, line.ending
             case Directive() if head.name == "diag":
                 return head, None
+            case Directive():
+                return self.directive(line, head), None
             case Keyword(text="break" | "continue") if self._loops:
                 return head, line.ending
             case Condition() if head.keyword.startswith("if"):
@@ -105,6 +108,10 @@ class Blocks:
                 raise self.out_of_place(line)
         self.depth -= 1
         return result
+
+    def directive(self, line: Line, head: Directive) -> Statement:
+        """Return a directive among statements. A testscript has some, each with a block."""
+        raise self.out_of_place(line)
 
     def inner(self, line: Line) -> Statement:
         """Return a statement of a block, where lines are neither joined nor described."""
@@ -167,6 +174,8 @@ class Blocks:
             message = "a description cannot be used inside a test"
         elif isinstance(line.head, Directive):
             message = "a directive cannot be used here"
+        elif isinstance(line.head, Each):
+            message = "'.each' goes before a test, not inside one"
         elif word in ("break", "continue"):
             message = f"'{word}' outside of a loop"
         elif word == "end" and self.braces:

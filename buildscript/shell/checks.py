@@ -16,7 +16,18 @@ from .tree import Flow
 if TYPE_CHECKING:
     from .line_regex import LineRegex
 
+#: The matchers that say only a part of what the output is.
+SEARCHES = ("contains", "lacks")
+
 _CONTEXT = 3
+_COMPLAINTS = {
+    "": "does not match what is expected",
+    "contains": "does not contain what is expected",
+    "lacks": "contains what it must not",
+    "glob": "does not match the glob",
+    "unordered": "does not have the expected lines",
+    "json": "is not the expected JSON",
+}
 
 
 def literal_text(stream: Stream) -> bytes:
@@ -32,11 +43,14 @@ def literal_text(stream: Stream) -> bytes:
 class Check:
     """What one stream of a command must hold. Without a redirect, that is nothing."""
 
-    __slots__ = ("expected", "file", "number", "regex", "spool", "stream")
+    __slots__ = ("expected", "file", "matcher", "number", "regex", "spool", "stream")
 
-    def __init__(self, number: int, stream: Stream | None, directory: str) -> None:
+    def __init__(
+        self, number: int, stream: Stream | None, directory: str, first: "Check | None" = None
+    ) -> None:
+        """If the stream has several checks, the others read the spool of the `first`."""
         self.number, self.stream = number, stream
-        self.expected, self.file = b"", None
+        self.expected, self.file, self.matcher = b"", None, ""
         self.regex: LineRegex | None = None
         limit = KEPT
         if stream is None:
@@ -47,12 +61,20 @@ class Check:
             self.regex, limit = _compile(stream), LIMIT
             self.expected = stream.text.encode(errors="surrogateescape")
         else:
-            self.expected = literal_text(stream)
-            limit = len(self.expected) + KEPT
-        self.spool = Spool(limit)
+            self.expected, self.matcher = literal_text(stream), stream.redirect.matcher
+            limit = LIMIT if self.matcher or stream.others else len(self.expected) + KEPT
+        self.spool: Spool = first.spool if first else Spool(limit)
+
+    @property
+    def complaint(self) -> str:
+        return "does not match the regex" if self.regex else _COMPLAINTS[self.matcher]
 
     def mismatch(self, timer: Timer) -> Mismatch | None:
         spool = self.spool
+        if self.matcher and self.stream:
+            from .matchers import match_output
+
+            return match_output(self.stream, self.expected, spool, timer)
         if self.regex is not None:
             return self._regex_mismatch(self.regex, timer)
         if self.file is None:
@@ -82,32 +104,41 @@ class Check:
         return Mismatch(self.number, expected, actual, skipped, None, *failure)
 
     def _difference(self, expected: Iterable[bytes], size: int) -> Mismatch | None:
-        """Compare block by block, and keep of both sides the blocks around the first difference."""
-        wanted, actual = _blocks(expected), _blocks(self.spool.chunks())
-        before, skipped_lines, skipped_bytes = b"", 0, 0
-        for left, right in itertools.zip_longest(wanted, actual, fillvalue=b""):
-            if left != right:
-                break
-            skipped_lines += before.count(b"\n")
-            skipped_bytes += len(before)
-            before = left
-        else:
-            if self.spool.size <= self.spool.limit:
-                return None
-            left = right = b""
+        found = first_difference(expected, self.spool.chunks(), size, self.spool.size)
+        return found and found._replace(stream=self.number, file=self.file)
 
-        head, newline, _ = before.partition(b"\n") if skipped_bytes else (b"", b"", b"")
-        if newline:
-            before, skipped_lines = before[len(head) + 1 :], skipped_lines + 1
-            skipped_bytes += len(head) + 1
-        left, right = before + left + next(wanted, b""), before + right + next(actual, b"")
-        return Mismatch(
-            self.number,
-            Excerpt(left, max(size - skipped_bytes, len(left))),
-            Excerpt(right, self.spool.size - skipped_bytes),
-            skipped_lines,
-            self.file,
-        )
+
+def first_difference(
+    expected: Iterable[bytes], output: Iterable[bytes], expected_size: int, size: int
+) -> Mismatch | None:
+    """Compare block by block, and keep of both sides the blocks around the first difference.
+
+    The `output` may be only the start of `size` bytes.
+    """
+    wanted, actual = _blocks(expected), _blocks(output)
+    before, skipped_lines, skipped_bytes = b"", 0, 0
+    for left, right in itertools.zip_longest(wanted, actual, fillvalue=b""):
+        if left != right:
+            break
+        skipped_lines += before.count(b"\n")
+        skipped_bytes += len(before)
+        before = left
+    else:
+        if size <= skipped_bytes + len(before):
+            return None
+        left = right = b""
+
+    head, newline, _ = before.partition(b"\n") if skipped_bytes else (b"", b"", b"")
+    if newline:
+        before, skipped_lines = before[len(head) + 1 :], skipped_lines + 1
+        skipped_bytes += len(head) + 1
+    left, right = before + left + next(wanted, b""), before + right + next(actual, b"")
+    return Mismatch(
+        1,
+        Excerpt(left, max(expected_size - skipped_bytes, len(left))),
+        Excerpt(right, size - skipped_bytes),
+        skipped_lines,
+    )
 
 
 def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:

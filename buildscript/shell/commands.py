@@ -23,6 +23,8 @@ class Stream(NamedTuple):
     redirect: Redirect
     text: str = ""
     operand: Word | None = None
+    #: The stream's further matchers.
+    others: tuple["Stream", ...] = ()
 
 
 class Command:
@@ -36,12 +38,16 @@ class Command:
         self.settings: list[str] | None = None
         self.streams: list[Stream | None] = [None, None, None]
         self.cleanups: list[tuple[str, str]] = []
-        #: The exit status check, as `==` or `!=` and a number.
+        #: The exit status check, as `==` or `!=` and a number, which is negative for a signal.
         self.status: tuple[str, int] | None = None
 
     def accepts(self, status: int) -> bool:
         operator, expected = self.status or ("==", 0)
         return (status == expected) == (operator == "==")
+
+    def is_crash(self, status: int) -> bool:
+        """Whether a status is that of death by a signal, other than the one expected."""
+        return status < 0 and self.status != ("==", status)
 
 
 class Pipe(NamedTuple):
@@ -146,9 +152,7 @@ class _Assembly:
             _check_operand(pending, text, at)
             self.redirect(Stream(pending, text, word))
         elif pending.text in ("==", "!="):
-            if not re.fullmatch("[0-9]{1,3}", text) or int(text) > 255:
-                raise UserError(f"expected an exit status from 0 to 255, not '{text}'", at)
-            command.status = pending.text, int(text)
+            command.status = pending.text, _status(text, at)
         elif text:
             command.cleanups.append((pending.text, text))
         else:
@@ -167,31 +171,16 @@ class _Assembly:
         elif isinstance(item, Operator) or item.flow.takes_operand:
             self.pending = item
         else:
-            self.redirect(Stream(item, self.document(item.document) if item.document else ""))
+            text = document_text(item.document, self.expander) if item.document else ""
+            self.redirect(Stream(item, text))
 
     def redirect(self, stream: Stream) -> None:
         if stream.redirect.stream == 0 and len(self.pipes[-1].commands) > 1:
             raise UserError(
                 "stdin comes from the pipe, so it cannot have a redirect", stream.redirect.at
             )
-        self.command.streams[stream.redirect.stream] = stream
-
-    def document(self, document: Document) -> str:
-        """Return a document's text. Unlike in a string, a list can be expanded in it."""
-        pieces = []
-        for part in document.parts:
-            if isinstance(part, Text):
-                pieces.append(part.text)
-                continue
-            value = self.expander.expansion(part)
-            try:
-                if isinstance(value.type, Scalar) and not value.is_null:
-                    pieces.append(value.type.text(value.data))
-                else:
-                    pieces.append(" ".join(texts(value.names)))
-            except UserError as error:
-                raise error.locate(part.at) from None
-        return "".join(pieces)
+        streams, number = self.command.streams, stream.redirect.stream
+        streams[number] = _combined(earlier, stream) if (earlier := streams[number]) else stream
 
     def check_complete(self, at: Location) -> None:
         if self.in_env:
@@ -209,6 +198,52 @@ class _Assembly:
         _, stdout, stderr = command.streams
         if stdout and stderr and stdout.redirect.flow is stderr.redirect.flow is Flow.MERGE:
             raise UserError("stdout and stderr are merged into each other", stderr.redirect.at)
+
+
+def document_text(document: Document, expander: Expander) -> str:
+    """Return a document's text. Unlike in a string, a list can be expanded in it."""
+    pieces = []
+    for part in document.parts:
+        if isinstance(part, Text):
+            pieces.append(part.text)
+            continue
+        value = expander.expansion(part)
+        try:
+            if isinstance(value.type, Scalar) and not value.is_null:
+                pieces.append(value.type.text(value.data))
+            else:
+                pieces.append(" ".join(texts(value.names)))
+        except UserError as error:
+            raise error.locate(part.at) from None
+    return "".join(pieces)
+
+
+def _combined(earlier: Stream, later: Stream) -> Stream:
+    """A later redirect replaces an earlier one, but no matcher is ever dropped."""
+    matchers = [s for s in (earlier, *earlier.others, later) if s.redirect.matcher]
+    if not matchers:
+        return later
+    first = earlier if later.redirect.matcher else later
+    if first.redirect.flow in (Flow.NULL, Flow.TRACE) or first.redirect.matcher:
+        first, *matchers = matchers
+    elif first.redirect.flow not in (Flow.STRING, Flow.DOCUMENT, Flow.FILE):
+        message = "a stream that is written, merged or passed through cannot be matched too"
+        raise UserError(message, later.redirect.at)
+    return first._replace(others=tuple(each._replace(others=()) for each in matchers))
+
+
+def _status(text: str, at: Location) -> int:
+    if text.startswith("SIG"):
+        from .settings import signal_number
+
+        try:
+            return -signal_number(text)
+        except UserError as error:
+            raise error.locate(at) from None
+    if not re.fullmatch("[0-9]{1,3}", text) or int(text) > 255:
+        hints = [f"for a signal, write SIG{text}"] if re.fullmatch("[A-Z]+[12]?", text) else []
+        raise UserError(f"expected an exit status from 0 to 255, not '{text}'", at, hints)
+    return int(text)
 
 
 def names_tested_program(at: Location) -> bool:

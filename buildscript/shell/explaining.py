@@ -1,10 +1,9 @@
 """Adding to the failure of a pipe what helps to mend it: hints, and all that it wrote."""
 
 import signal
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from ..process.spools import Spool
-from ..source.diagnostics import Note
 from . import hints
 from .failures import STREAM_NAMES, Failure
 from .flavors import Flavor
@@ -35,13 +34,7 @@ def explained(
                 saved += save(label, stream, spool, kept)
         complained = _complained(stage, spools.get(2), stage is culprit)
         notes += hints.failed(stage.command, stage.directory, flavor, complained)
-    return with_notes(failure, notes)._replace(others=tuple(others), saved=tuple(saved))
-
-
-def with_notes(failure: Failure, notes: Iterable[str]) -> Failure:
-    diagnostic = failure.diagnostic
-    added = map(Note, dict.fromkeys(notes))
-    return failure._replace(diagnostic=diagnostic._replace(notes=(*diagnostic.notes, *added)))
+    return failure.noting(notes)._replace(others=tuple(others), saved=tuple(saved))
 
 
 def _complained(stage: Stage, stderr: Spool | None, is_culprit: bool) -> bool:

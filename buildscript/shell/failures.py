@@ -1,10 +1,11 @@
 """Why a command failed, with all that a report needs to explain it."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..process.spools import Excerpt
-from ..source.diagnostics import Diagnostic
+from ..source.diagnostics import Diagnostic, Note
 from ..source.digests import digest
 from ..source.locations import Location, Source
 from .flavors import Flavor
@@ -24,7 +25,8 @@ class Mismatch(NamedTuple):
     Where the two agree for long, both excerpts skip the same `skipped_lines` whole lines.
     For a regex, `expected` is its text, `output_line` is the first line of output that it rejects,
     and `regex_line` is the line that should have matched it, if that is known. Both count from 0,
-    and from the very start.
+    and from the very start. A `matcher` words the difference itself, as `lines` like a diff's.
+    `subject` is the file that was compared in place of a stream.
     """
 
     stream: int
@@ -34,6 +36,20 @@ class Mismatch(NamedTuple):
     file: str | None = None
     output_line: int | None = None
     regex_line: int | None = None
+    matcher: str = ""
+    lines: tuple[bytes, ...] = ()
+    subject: str = ""
+
+
+class Change(NamedTuple):
+    """What a path in an expected tree is to become. Without a `kind`, it is to be removed."""
+
+    name: str
+    #: The fingerprint of what is there now.
+    was: str
+    kind: str
+    #: The contents of a file, or where a link leads.
+    data: bytes
 
 
 class Correction(NamedTuple):
@@ -55,6 +71,10 @@ class Correction(NamedTuple):
     matched: bool = False
     #: The directories that are elsewhere in another checkout, each after its variable.
     directories: tuple[tuple[str, str], ...] = ()
+    #: Whether it ran with the variables of a row or a call, which the next may have otherwise.
+    parameterized: bool = False
+    #: For `.compare`, whose expected file or directory is `file`.
+    changes: tuple[Change, ...] | None = None
 
 
 @lru_cache(maxsize=16)
@@ -69,6 +89,14 @@ class Saved(NamedTuple):
     path: str
     kept: int
     size: int
+
+
+class Printout(NamedTuple):
+    """The last that a program in the background has printed. `title` says how it was doing."""
+
+    title: str
+    stdout: bytes
+    stderr: bytes
 
 
 class Failure(NamedTuple):
@@ -88,6 +116,17 @@ class Failure(NamedTuple):
     stage: int = 0
     others: tuple[tuple[str, Excerpt], ...] = ()
     saved: tuple[Saved, ...] = ()
+    printouts: tuple[Printout, ...] = ()
+    #: What else failed while the scope ended.
+    later: tuple["Failure", ...] = ()
+
+    def noting(self, notes: Iterable[Note | str]) -> "Failure":
+        """Return this failure with more notes, but for those that it has."""
+        diagnostic = self.diagnostic
+        known = {note.message for note in diagnostic.notes}
+        given = dict.fromkeys(Note(note) if isinstance(note, str) else note for note in notes)
+        added = (Note(text, at and at.detached()) for text, at in given if text not in known)
+        return self._replace(diagnostic=diagnostic._replace(notes=(*diagnostic.notes, *added)))
 
 
 class Failed(Exception):
@@ -96,3 +135,12 @@ class Failed(Exception):
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure)
         self.failure = failure
+
+
+class Unmet(Exception):
+    """What a builtin looks for is not so: it returns false, and `failure` says why."""
+
+    def __init__(self, failure: Failure, correction: Correction | None = None) -> None:
+        super().__init__(failure)
+        self.failure = failure
+        self.correction = correction

@@ -5,6 +5,13 @@ from typing import NamedTuple
 
 from .tree import Flow
 
+#: The words that may follow the `~` of a testscript's redirect, in place of a regex.
+MATCHERS = ("contains", "lacks", "glob", "unordered", "json")
+#: The builtins of testscripts alone, which are spelled with a dot before them.
+DOT_COMMANDS = ("file", "copy", "compare", "skip", "start", "expect", "send", "signal", "wait")
+#: The directives that take a block.
+BLOCK_DIRECTIVES = ("define", "before", "finally")
+
 
 class Flavor(NamedTuple):
     redirects: Mapping[str, Flow]

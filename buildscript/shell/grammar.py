@@ -22,10 +22,12 @@ from .tree import (
     Condition,
     Directive,
     Document,
+    Each,
     Head,
     Item,
     Line,
     Loop,
+    Malformed,
     Operator,
     PlainCommand,
     Redirect,
@@ -33,6 +35,7 @@ from .tree import (
 )
 
 _EXPANDING = re.compile(r"[$(\\]")
+EACH_USAGE = "write .each NAME: VALUES, or .each NAME... <<END with a row on each line"
 
 
 class ScriptGrammar(WordGrammar[ScriptLexer]):
@@ -40,7 +43,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
     tokens = (
         *WORD_TOKENS,
         *("SIGN", "SEMICOLON", "DESCRIPTION", "DIRECTIVE", "KEYWORD", "ASSIGN"),
-        *("IF_COMMAND", "IF_VALUE", "ELSE", "FOR"),
+        *("IF_COMMAND", "IF_VALUE", "ELSE", "FOR", "EACH"),
         *("PIPE", "LOGICAL", "STATUS", "REDIRECT", "WHOLE_REDIRECT", "CLEANUP"),
         *("PLAIN_LINE", "ELEMENTS", "DOCUMENT"),
     )
@@ -61,9 +64,10 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         | lines head DESCRIPTION NEWLINE
         """
         lines, head, *ending, (documents, end) = [symbol.value for symbol in p.slice[1:]]
+        at = head.at
         if documents:
             head = self._complete(head, documents)
-        lines.append(Line(head, "", ending[0] if ending else None, head.at, end))
+        lines.append(Line(head, "", ending[0] if ending else None, at, end))
         p[0] = lines
 
     def p_plain_line(self, p: Production) -> None:
@@ -112,6 +116,13 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         """
         p[0] = Loop(p[2], p[3] if len(p) == 6 else (), p[len(p) - 1], self.at(p, 1))
 
+    def p_each(self, p: Production) -> None:
+        """head : EACH word COLON value
+        | EACH elements
+        """
+        at = self.at(p, 1)
+        p[0] = Each(Loop(p[2], (), p[4], at) if len(p) == 5 else CommandLine(tuple(p[2]), at), at)
+
     def p_command_line(self, p: Production) -> None:
         """head : expression"""
         items = tuple(p[1])
@@ -159,7 +170,14 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         """Give a line's redirects the here-documents that follow it."""
         if not documents:
             return head
-        parsed = {name: _with_expansions(d, self.lexer.flavor) for name, d in documents.items()}
+        flavor = self.lexer.flavor
+        try:
+            parsed = {name: _with_expansions(each, flavor) for name, each in documents.items()}
+        except UserError as error:
+            if not flavor.draft:
+                raise
+            hints = tuple(note.message for note in error.notes)
+            return Malformed(error.message, hints, error.at or head.at)
 
         def attach(command: CommandLine) -> CommandLine:
             items = [
@@ -173,6 +191,8 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         match head:
             case StreamLoop():
                 return head._replace(command=attach(head.command))
+            case Each(table=CommandLine() as command):
+                return head._replace(table=attach(command))
             case Condition(test=CommandLine() as command):
                 return head._replace(test=attach(command))
             case _:
@@ -187,6 +207,8 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
             return UserError(f"expected an exit status after {before.value.text}", at)
         if before.type == "CLEANUP":
             return UserError(f"expected a path to clean up after {before.value.text}", at)
+        if any(symbol.type == "EACH" for symbol in self.parser.symstack):
+            return super().unexpected(token, at).note(EACH_USAGE)
         if before.type == "REDIRECT":
             return UserError("expected an operand after the redirect", at)
         if token is not None and token.type == "ASSIGN":

@@ -43,7 +43,7 @@ def not_started(command: Command) -> Iterator[str]:
 def failed(command: Command, directory: str, flavor: Flavor, complained: bool) -> Iterator[str]:
     """Yield hints for a command of a pipe that failed. It `complained` if it wrote to stderr."""
     for stream in filter(None, command.streams):
-        if stream.redirect.flow is Flow.STRING and flavor.has_tests:
+        if stream.redirect.flow is Flow.STRING and flavor.has_tests and not stream.redirect.matcher:
             yield from _redirect(command, stream, directory)
     name, *arguments = command.arguments
     if find_builtin(name) and (complained or name == "echo"):

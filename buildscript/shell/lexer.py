@@ -2,12 +2,12 @@
 
 import re
 
-from ..source.diagnostics import UserError
+from ..source.diagnostics import UserError, suggestion
 from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
-from .flavors import RECIPE, Flavor
+from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, MATCHERS, RECIPE, Flavor
 from .plain import plain_elements, plain_line
 from .tree import Description, Document, Flow, Keyword, Line, Operator, Redirect
 
@@ -27,6 +27,8 @@ _COMPUTED_ASSIGNMENT = re.compile(rf"(?:[\w.$]|\([^()\n]*\))++[ \t]*{_ASSIGN}")
 _KEYWORD = re.compile(r"[a-z]++!?+(?:(?<=!)|(?=[\s(#;:]))")
 _LOOP_OVER_VALUES = re.compile(r"[ \t]+[^\s:\[<-][^\s:\[<]*+[ \t]*(?:\[[^\]\n]*\][ \t]*)?:")
 _MODIFIERS = re.compile(r"(?::/?|/:?)?~?")
+_DOTTED_COMMAND = re.compile(rf"\.\.?/|\.(?:{'|'.join(DOT_COMMANDS)})(?=[\s;:<])")
+_MATCHER = re.compile(r"([a-z]{3,})(?=[ \t\n;])")
 
 
 class ScriptLexer(WordLexer):
@@ -96,15 +98,25 @@ class ScriptLexer(WordLexer):
         t.value = Description(t.value[1:], self.at(t))
         return t
 
-    @rule(r"\.(?:[{}]|[a-z]*!?)")
+    @rule(r"\.(?:[{}]|[ \t]*+include\b|[a-z]*!?)")
     def t_line_DIRECTIVE(self, t: Token) -> Token | None:
-        if not self.flavor.has_tests or self.previous == "SIGN":
+        lexer, name = self.lexer, t.value[1:].lstrip()
+        if (
+            not self.flavor.has_tests
+            or (self.previous == "SIGN" and name not in BLOCK_DIRECTIVES)
+            or _DOTTED_COMMAND.match(lexer.lexdata, t.lexpos)
+        ):
             return self._statement(t)
-        if t.value == ".":
-            hint = "to run a program whose path starts with a dot, quote the path"
+        if not name:
+            hint = "to run a program whose name starts with a dot, quote the name"
+            if lexer.lexdata[lexer.lexpos] in " \t":
+                hint = "there is no . as in sh: to read another testscript, write .include FILE"
             raise UserError("expected the name of a directive after '.'", self.at(t), [hint])
-        self.lexer.begin("assigned")
-        t.value = t.value[1:]
+        t.value, state = name, "assigned"
+        if name == "each":
+            t.type = "EACH"
+            state = "name" if _LOOP_OVER_VALUES.match(lexer.lexdata, lexer.lexpos) else "command"
+        lexer.begin(state)
         return t
 
     @rule(r"[^\#]")
@@ -253,4 +265,11 @@ def read_redirect(text: str, start: int, flavor: Flavor, at: Location) -> tuple[
     modifiers = ""
     if flow in (Flow.STRING, Flow.DOCUMENT) and (match := _MODIFIERS.match(text, position)):
         modifiers = match[0].removesuffix("~") if reads else match[0]
-    return Redirect(stream, flow, modifiers, at), position + len(modifiers)
+    position += len(modifiers)
+    if "~" in modifiers and flavor.has_tests and (word := _MATCHER.match(text, position)):
+        if word[0] in MATCHERS:
+            return Redirect(stream, flow, modifiers[:-1], at, matcher=word[0]), word.end()
+        if word[0][0] not in word[0][1:]:  # It is no regex either, whose introducer comes twice.
+            hints = suggestion(word[0], MATCHERS) or [f"the matchers are {', '.join(MATCHERS)}"]
+            raise UserError(f"'{word[0]}' is neither a matcher nor a /regex/", at, hints)
+    return Redirect(stream, flow, modifiers, at), position

@@ -10,12 +10,12 @@ from ..builtins.call import Call
 from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from ..process.jobs import Job, Sink, null_device
 from ..process.processes import signal_name
+from ..process.spawning import Changes
 from ..process.spools import Excerpt, Spool, file_holding
 from ..source.diagnostics import UserError
-from ..source.reading import SIZE_LIMIT
-from .checks import Check, literal_text
+from .checks import SEARCHES, Check, literal_text
 from .commands import NO_PROGRAM, Command, names_tested_program
-from .failures import KEPT, STREAM_NAMES, Correction, Failed, Failure, Mismatch, fingerprint
+from .failures import KEPT, STREAM_NAMES, Failed, Failure, Mismatch, Unmet
 from .spelling import spell
 from .stages import Stage
 from .tree import Flow
@@ -23,6 +23,7 @@ from .tree import Flow
 if TYPE_CHECKING:
     from .shell import Shell
 
+_Writer = Callable[[bytes], object]
 _OPEN_FLAGS = {
     Flow.FILE: os.O_RDONLY,
     Flow.WRITE: os.O_WRONLY | os.O_CREAT | os.O_TRUNC,
@@ -65,6 +66,8 @@ def _stage(command: Command, shell: "Shell") -> Stage:
 
         try:
             apply_settings(stage, command.settings)
+            if stage.tty:
+                stage.refuse_stderr()
         except UserError as error:
             raise error.locate(command.at) from None
     return stage
@@ -146,18 +149,27 @@ def _start(
     for stage, streams in zip(stages, connections, strict=True):
         command, alone = stage.command, len(stages) == 1
         arguments = shell.program(command.arguments)
-        shell.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
+        shell.system.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
         if stage is stages[-1] and reader is not None:
             job.start_builtin(_copy, streams, alone)
-        elif builtin := find_builtin(arguments[0]):
+        elif builtin := shell.builtin(arguments[0], stage):
             job.start_builtin(_bound(builtin, stage, shell, timer), streams, alone)
         else:
             if arguments[0].startswith("^"):
                 arguments = [arguments[0][1:], *arguments[1:]]
             try:
-                job.start_program(arguments, stage.directory, stage.changes, streams)
+                started, changes = _on_terminal(arguments, stage)
+                job.start_program(started, stage.directory, changes, streams)
             except UserError as error:
                 raise Failed(_not_started(stages, stage, arguments[0], error)) from None
+
+
+def _on_terminal(arguments: list[str], stage: Stage) -> tuple[list[str], Changes]:
+    if not stage.tty:
+        return arguments, stage.changes
+    from ..process.supervised import on_terminal
+
+    return on_terminal(arguments, stage.directory, stage.changes)
 
 
 def _not_started(stages: list[Stage], stage: Stage, program: str, error: UserError) -> Failure:
@@ -179,7 +191,7 @@ def _files_read(stage: Stage) -> list[str]:
     return files
 
 
-def _copy(stdin: Iterator[bytes], write: Callable[[bytes], object], _: object) -> int:
+def _copy(stdin: Iterator[bytes], write: _Writer, _: object) -> int:
     for chunk in stdin:
         write(chunk)
     return 0
@@ -189,9 +201,16 @@ def _bound(
     builtin: Callable[[Call], int], stage: Stage, shell: "Shell", timer: Timer
 ) -> Callable[..., int]:
     (name, *arguments), at = stage.command.arguments, stage.command.at
-    return lambda stdin, out, err: builtin(
-        Call(name, arguments, stage.directory, stdin, out, err, shell.cleanups, timer, at)
-    )
+
+    def run(stdin: Iterator[bytes], out: _Writer, err: _Writer) -> int:
+        call = Call(name, arguments, stage.directory, stdin, out, err, shell.cleanups, timer, at)
+        try:
+            return builtin(call)
+        except Unmet as unmet:
+            stage.unmet = unmet
+            return 1
+
+    return run
 
 
 def _input(stage: Stage, job: Job) -> int:
@@ -242,6 +261,8 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
                 return descriptor
     check = Check(number, stream, stage.directory)
     stage.checks.append(check)
+    if stream is not None and stream.others:
+        stage.checks += [Check(number, each, stage.directory, check) for each in stream.others]
     return check.spool
 
 
@@ -262,16 +283,23 @@ def _judge(
     """Judge the last command first: its failure is often why those before it lost their reader."""
     ended = list(zip(stages, statuses, strict=True))[::-1]
     for stage, status in ended:
-        if status and status < 0 and status != -signal.SIGPIPE:
+        if status and status != -signal.SIGPIPE and stage.command.is_crash(status):
             raise Failed(_failure(stages, stage, _killed(stage, -status)))
     for stage, status in ended:
-        if status and status < 0:
+        if status and stage.command.is_crash(status):
             raise Failed(_failure(stages, stage, _killed(stage, -status)))
-        if not stage.command.accepts(status or 0):
+        if stage.command.accepts(status or 0):
+            continue
+        if stage.unmet is None:
             operator, wanted = stage.command.status or ("==", 0)
-            expected = str(wanted) if operator == "==" else "any other"
+            expected = _status_name(wanted) if operator == "==" else "any other"
             message = f"{stage.name} exited with status {status or 0}, expected {expected}"
             return _failure(stages, stage, message)
+        if shell.corrections is None or not decisive or stage.unmet.correction is None:
+            return stage.unmet.failure._replace(stage=stages.index(stage))
+        from .correcting import note_correction
+
+        note_correction(shell, stage.unmet.correction)
 
     for stage, _ in ended:
         try:
@@ -280,60 +308,22 @@ def _judge(
             raise error.locate(stage.command.at) from None
         failing = [check for check, _ in mismatches]
         if shell.corrections is not None:
-            _confirm(shell, [check for check in stage.checks if check not in failing])
-        if failing and not (decisive and _correct(shell, stages, failing)):
+            from .correcting import confirm, correct
+
+            confirm(shell, [check for check in stage.checks if check not in failing])
+            if failing and decisive and correct(shell, stages, failing):
+                continue
+        if failing:
             check, mismatch = mismatches[0]
             name = STREAM_NAMES[mismatch.stream]
             if check.stream is None:
                 hint = f"to allow it, add {'2' * (check.number == 2)}>- to the command"
                 return _failure(stages, stage, f"{stage.name} wrote to {name}", [hint])
-            what = "the regex" if check.regex else "what is expected"
-            message = f"{name} of {stage.name} does not match {what}"
-            return _failure(stages, stage, message, [], [m for c, m in mismatches if c.stream])
+            message, notes = f"{name} of {stage.name} {check.complaint}", []
+            if shell.corrections is not None and check.matcher in SEARCHES:
+                notes = [f"--accept cannot tell what ~{check.matcher} should say: edit it yourself"]
+            return _failure(stages, stage, message, notes, [m for c, m in mismatches if c.stream])
     return None
-
-
-def _correct(shell: "Shell", stages: list[Stage], checks: list[Check]) -> bool:
-    """Under `--accept`, note down mismatches instead of failing."""
-    if shell.corrections is None or any(
-        c.stream is None or c.spool.size > SIZE_LIMIT for c in checks
-    ):
-        return False
-    stdin = stages[0].command.streams[0]
-    source = None
-    if stdin is not None and stdin.redirect.flow is Flow.FILE:
-        source = os.path.realpath(os.path.join(stages[0].directory, stdin.text))
-    for check in checks:
-        assert check.stream is not None
-        expected, shared = check.expected, False
-        if check.file:
-            with open(check.file, "rb") as file:
-                expected = file.read(SIZE_LIMIT + 1)
-            shared = os.path.realpath(check.file) == source
-        at = check.stream.redirect.at
-        place = (check.number, at.detached(), shell.flavor, check.file, fingerprint(at.source))
-        correction = Correction(*place, expected, check.spool.read(), shared)
-        shell.corrections.append(correction._replace(directories=_directories(shell)))
-    return True
-
-
-def _directories(shell: "Shell") -> tuple[tuple[str, str], ...]:
-    """Return the paths that belong to this checkout, each after its variable."""
-    found = {}
-    for name in ("out_root", "src_root", "out_base", "src_base", "~"):
-        if (value := shell.lookup(name)) and isinstance(value.data, str):
-            for path in (value.data.rstrip("/"), os.path.realpath(value.data).rstrip("/")):
-                found[path] = f"${name}"
-    return tuple((variable, path) for path, variable in found.items() if path)
-
-
-def _confirm(shell: "Shell", checks: list[Check]) -> None:
-    """Under `--accept`, note down the checks that passed."""
-    assert shell.corrections is not None
-    for check in checks:
-        if check.stream is not None:
-            place = (check.number, check.stream.redirect.at.detached(), shell.flavor, check.file)
-            shell.corrections.append(Correction(*place, matched=True))
 
 
 def _failure(
@@ -356,4 +346,12 @@ def _failure(
 
 
 def _killed(stage: Stage, number: int) -> str:
-    return f"{stage.name} was killed by {signal_name(number)} ({signal.strsignal(number)})"
+    operator, wanted = stage.command.status or ("==", 0)
+    expected = f", expected {_status_name(wanted)}" if operator == "==" and wanted < 0 else ""
+    return (
+        f"{stage.name} was killed by {signal_name(number)} ({signal.strsignal(number)}){expected}"
+    )
+
+
+def _status_name(status: int) -> str:
+    return str(status) if status >= 0 else signal_name(-status)

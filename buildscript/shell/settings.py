@@ -2,18 +2,21 @@
 
 import os
 import re
+import signal
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..builtins.options import parse_options
 from ..process.deadlines import Deadline
-from ..source.diagnostics import UserError
+from ..process.processes import VARIABLE
+from ..process.spawning import removal_of_all
+from ..source.diagnostics import UserError, suggestion
 
 if TYPE_CHECKING:
     from .stages import Stage
 
 _UNSET = {"-u": "unset", "--unset": "unset"}
-_ENV_FLAGS = {"-s": "success", "--timeout-success": "success"}
+_ENV_FLAGS = {"-s": "success", "--timeout-success": "success", "-i": "empty", "--tty": "tty"}
 _ENV_VALUED = {**_UNSET, "-t": "timeout", "--timeout": "timeout", "-c": "cwd", "--cwd": "cwd"}
 
 
@@ -22,6 +25,9 @@ def apply_settings(stage: "Stage", arguments: list[str]) -> None:
     split = arguments.index("-") if "-" in arguments else len(arguments)
     options, operands = parse_options(arguments[:split], _ENV_FLAGS, _ENV_VALUED)
     changes = dict(stage.changes)
+    if ("empty", "") in options:
+        changes = removal_of_all() | dict.fromkeys([*changes, "PWD", VARIABLE])
+    stage.tty |= ("tty", "") in options
     success = any(name == "success" for name, _ in options)
     if success and all(name != "timeout" for name, _ in options):
         raise UserError("env: --timeout-success needs --timeout")
@@ -62,6 +68,16 @@ def timeout_pair(text: str) -> tuple[float | None, float | None]:
     if not outer and not inner:
         raise UserError(f"expected a timeout in seconds instead of '{text}'")
     return seconds(outer) if outer else None, seconds(inner) if inner else None
+
+
+def signal_number(name: str) -> int:
+    """Read the name of a signal, with or without its SIG."""
+    known = signal.Signals.__members__
+    if (found := known.get(name) or known.get(f"SIG{name}")) is None:
+        spellings = [each if name.startswith("SIG") else each[3:] for each in known]
+        hints = suggestion(name.upper(), spellings) or ["a signal is named as TERM or SIGTERM is"]
+        raise UserError(f"unknown signal '{name}'", None, hints)
+    return found.value
 
 
 def _variable_name(name: str) -> str:

@@ -4,9 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NoReturn
 
+from ..builtins import find_builtin
+from ..builtins.call import Call
 from ..builtins.cleanups import Cleanups
 from ..expansion.assignment import assign
 from ..expansion.expander import Expander
+from ..files.system import System
 from ..process.deadlines import Deadline, Expired, Halt, Preemptible, Timer
 from ..process.processes import Processes
 from ..process.spools import Spool
@@ -22,6 +25,7 @@ from .flavors import Flavor
 from .pipes import run_pipe
 from .plain import spelled_out
 from .spelling import spell
+from .stages import Stage
 from .tree import (
     Assignment,
     CommandLine,
@@ -70,6 +74,8 @@ class Shell(InnerContext):
     halt: Halt | None = None
     #: The verbosity from which commands are logged.
     logs_from = 2
+    #: What is told of each command and each question, to know what the result rests on.
+    recorder: System | None = None
 
     def __init__(
         self,
@@ -102,6 +108,10 @@ class Shell(InnerContext):
             {**self.inherited_exports, **self.exports} if self.exports else self.inherited_exports
         )
 
+    @property
+    def system(self) -> System:
+        return self.recorder or self.outer.system
+
     def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
         try:
             with Preemptible(deadline := self.deadline(), self.halt):
@@ -131,17 +141,16 @@ class Shell(InnerContext):
         """Return the command to run in place of the one given."""
         return arguments
 
-    def note_command(
-        self,
-        arguments: list[str],
-        directory: str,
-        changes: Mapping[str, str | None],
-        files: list[str],
-    ) -> None:
-        """Learn of a command that is about to start, and of the files that its redirects read.
+    @property
+    def is_parameterized(self) -> bool:
+        """Whether the line that runs has variables that its next run may have otherwise."""
+        return False
 
-        `arguments` are those that `program` returned, so a leading `^` is still there.
-        """
+    def pipes_of(self, line: CommandLine) -> list[Pipe]:
+        return assemble(line, self.expander, self.flavor)
+
+    def builtin(self, name: str, stage: Stage) -> Callable[[Call], int] | None:
+        return None if stage.tty else find_builtin(name)
 
     def run_directive(self, directive: Directive) -> None:
         raise UserError(f"'{directive.name}' cannot be used here", directive.at)
@@ -199,6 +208,8 @@ class Shell(InnerContext):
     def _check_name(self, name: str, at: Location) -> None:
         if len(name) == 1 and name in self.flavor.special_variables:
             raise UserError(f"the variable ${name} cannot be set", at)
+        if name in ("testscript.syntax", "buildscript.syntax"):
+            raise UserError(f"{name} can only be set on the first line of the script", at)
         if not _VARIABLE_NAME.fullmatch(name):
             raise UserError(f"invalid variable name '{name}'", at)
 
@@ -231,7 +242,7 @@ class Shell(InnerContext):
                 self.set_variable(name, element.converted(kind) if kind else element)
                 yield
         else:
-            pipe, *others = assemble(head.command, self.expander, self.flavor)
+            pipe, *others = self.pipes_of(head.command)
             if others or pipe.commands[-1].arguments[0] != "for":
                 raise UserError("'for' must be the last command of a line's only pipe", head.at)
             variable, failure = self._read_input(pipe.commands, decisive=True)
@@ -245,7 +256,7 @@ class Shell(InnerContext):
 
     def _evaluate(self, line: CommandLine, decisive: bool) -> Failure | None:
         """Run a command expression, and return why its result is false, if it is."""
-        pipes = assemble(line, self.expander, self.flavor)
+        pipes = self.pipes_of(line)
         failure = None
         for index, pipe in enumerate(pipes):
             if not pipe.operator or (pipe.operator == "&&") == (failure is None):

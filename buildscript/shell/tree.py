@@ -53,7 +53,10 @@ class Document(Node):
 
 
 class Redirect(Node):
-    """A redirect of stream 0, 1 or 2. `modifiers` are some of `:/~`."""
+    """A redirect of stream 0, 1 or 2. `modifiers` are some of `:/~`.
+
+    `matcher` is the word in `>~contains` and its kin, whose `~` is not a modifier.
+    """
 
     stream: int
     flow: Flow
@@ -61,6 +64,7 @@ class Redirect(Node):
     at: Location
     marker: Marker | None = None
     document: Document | None = None
+    matcher: str = ""
 
 
 class Operator(Node):
@@ -132,10 +136,29 @@ class Keyword(Node):
 
 
 class Directive(Node):
-    """`.include` and its kin in a testscript, without the dot, or `diag` in a recipe."""
+    """`.include` and its kin in a testscript, without the dot, or `diag` in a recipe.
+
+    Those that take a block have their `body` once the lines are nested.
+    """
 
     name: str
     value: Values
+    at: Location
+    body: "Body" = ()
+
+
+class Each(Node):
+    """`.each name: values`, or `.each` with names and a here-document of rows."""
+
+    table: Loop | CommandLine
+    at: Location
+
+
+class Malformed(Node):
+    """A line whose here-document cannot be parsed, which is an error unless the line is skipped."""
+
+    problem: str
+    hints: tuple[str, ...]
     at: Location
 
 
@@ -147,7 +170,7 @@ class Description(Node):
 
 
 _Simple = CommandLine | PlainCommand | Assignment | Keyword | Directive
-Head = _Simple | Condition | Loop | StreamLoop | Description
+Head = _Simple | Condition | Loop | StreamLoop | Description | Each | Malformed
 
 
 class Line(Node):

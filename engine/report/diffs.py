@@ -29,9 +29,11 @@ class Change(NamedTuple):
 
 
 def mismatch_lines(mismatch: Mismatch, look: Look) -> list[str]:
-    stream = STREAM_NAMES[mismatch.stream]
+    stream = visible(mismatch.subject) or STREAM_NAMES[mismatch.stream]
     origin = f" ({visible(look.path(mismatch.file))})" if mismatch.file else ""
-    if mismatch.output_line is None:
+    if mismatch.matcher:
+        origin, body = f" ({mismatch.matcher})", _worded(mismatch.lines, look)
+    elif mismatch.output_line is None:
         body = _diff(mismatch, look)
     else:
         origin, body = " (regex)", _rejection(mismatch, mismatch.output_line, look)
@@ -40,6 +42,22 @@ def mismatch_lines(mismatch: Mismatch, look: Look) -> list[str]:
         look.paint(f"+++ actual {stream}", Ink.ADDED),
         *body,
     ]
+
+
+def _worded(lines: tuple[bytes, ...], look: Look) -> Iterator[str]:
+    """Show the lines in which a matcher has put a difference."""
+    texts = list(map(decoded, lines))
+    for index, text in enumerate(texts):
+        sign, line = text[0], text[1:]
+        if sign in _INKS:
+            beside = index + 1 if sign == "-" else index - 1
+            other = texts[beside] if 0 <= beside < len(texts) else ""
+            is_counterpart = other[:1] in _INKS and other[0] != sign
+            yield _changed(sign, line, other[1:] if is_counterpart else None, look)
+        elif sign == " ":
+            yield _context(line)
+        else:
+            yield look.paint(visible(text), Ink.LABEL if sign == "@" else Ink.DOUBTFUL)
 
 
 def _lines(excerpt: Excerpt) -> list[str]:

@@ -34,6 +34,9 @@ def failure_lines(step: Step, result: Result, look: Look, rerun: Sequence[str]) 
     else:
         lines += _field("step", title_of(step), look)
     lines += _evidence(failure, look)
+    for later in failure.later:
+        lines += (f"  {line}" for line in diagnostic_lines(later.diagnostic, look))
+        lines += (f"  {line}" for line in _evidence(later, look))
     if result.output:
         # Editors find the places in a compiler's messages only at the start of a line.
         lines += output_lines(result.output, look)
@@ -111,6 +114,13 @@ def _evidence(failure: Failure, look: Look) -> Iterator[str]:
     for label, excerpt in failure.others:
         yield f"  {look.paint(f'{visible(label)}:', Ink.LABEL)}"
         yield from (_INDENT + visible(line) for line in _excerpt(excerpt))
+    for title, *streams in failure.printouts:
+        silence = "" if any(streams) else ", and had printed nothing"
+        yield from _field("program", title + silence, look)
+        for name, data in zip(("stdout", "stderr"), streams, strict=True):
+            if data:
+                text = "\n".join(_excerpt(Excerpt(data, len(data))))
+                yield from (f"  {line}" for line in _field(name, text, look))
     for label, path, kept, size in failure.saved:
         part = "all" if kept == size else f"the first {kept >> 20} MB"
         yield from _field("saved", f"{look.path(path)} ({part} of {label})", look)

@@ -19,6 +19,7 @@ from ..model.steps import (
     failure_of,
     remove_files,
 )
+from .inputs import TestInputs
 from .settings import Settings
 
 
@@ -32,6 +33,7 @@ class ScriptStep(Step):
         shell.verbosity, shell.halt = given.verbosity, given.halt
         if self.settings.accept and self.marks.xfail is None:
             shell.corrections = []
+        shell.recorder = inputs = TestInputs(shell.cleanups.root)
         try:
             result = work()
         except STEP_ERRORS as error:
@@ -49,6 +51,8 @@ class ScriptStep(Step):
             directory = shell.directory if kept and self.settings.keep else None
             failure = Failure(leaked.diagnostic, directory=directory)
             result = failed(failure).with_details(leaks=result.test.leaks)
+        if inputs.questions:
+            result = result.with_details(inputs=tuple(inputs.questions))
         if shell.log or shell.corrections:
             corrections = tuple(shell.corrections or ())
             result = result.with_details(corrections=corrections)
@@ -78,7 +82,7 @@ class TestStep(ScriptStep):
             return self._expected_to_fail(result, self.marks.xfail)
         retries = self.settings.retries if self.marks.retries is None else self.marks.retries
         earlier: list[Failure] = []
-        while result.failure is not None and len(earlier) < retries:
+        while result.failure is not None and len(earlier) < retries and not self.settings.debug:
             earlier.append(_without_directory(result.failure))
             leaks, result = result.test.leaks, self.attempt(given)
             result = result.with_details(leaks=leaks + result.test.leaks)
@@ -141,10 +145,8 @@ def _is_line_of_block(case: Case) -> bool:
 
 
 def _with_syntax_hint(failure: Failure) -> Failure:
-    from buildscript.shell.explaining import with_notes
-
     notes = [
         "in syntax 1, each line in { } is a test of its own, in a directory of its own",
         "to make the block one test, start the script with testscript.syntax = 2",
     ]
-    return with_notes(failure, notes)
+    return failure.noting(notes)

@@ -1,9 +1,8 @@
 """How a target's tests are run, as its variables and the command line have it."""
 
-import time
 from typing import NamedTuple
 
-from buildscript.process.deadlines import Deadline, earliest
+from buildscript.process.deadlines import Deadline, earliest, now
 from buildscript.source.diagnostics import UserError
 from buildscript.values.context import Context
 from buildscript.values.names import pairs, texts
@@ -18,7 +17,8 @@ from ..model.targets import Target
 
 class Settings(NamedTuple):
     #: What to do with a directory that an earlier run left: `fail`, `warn` or `clean`.
-    before: str = "warn"
+    #: If nothing is said, there is a warning only where that run did not mean to keep it.
+    before: str = ""
     #: Whether teardowns and cleanups are left out.
     keep: bool = False
     operation_timeout: float | None = None
@@ -29,12 +29,14 @@ class Settings(NamedTuple):
     fail_leaks: bool = False
     accept: bool = False
     capture: bool = False
+    #: Whether a scope that fails is left as it is, with all its processes, for a shell.
+    debug: bool = False
 
     def operation_deadline(self, since: float | None) -> Deadline | None:
         if (seconds := self.operation_timeout) is None:
             return None
         origin = "config.test.timeout, for the whole run"
-        return Deadline((since or time.time()) + seconds, seconds, origin)
+        return Deadline((since or now()) + seconds, seconds, origin)
 
     def test_deadline(self, since: float | None) -> Deadline | None:
         """Return the deadline of a test that starts now, and is in no script."""
@@ -55,6 +57,7 @@ def settings_of(target: Target, options: Options) -> Settings:
         options.fail_leaks,
         options.accept,
         options.capture,
+        options.debug,
     )
 
 
@@ -84,7 +87,7 @@ def marks_of(context: Context, target: Target) -> Marks:
 def _output(target: Target) -> tuple[str, str]:
     value = target.lookup("config.test.output")
     if value is None or value.is_null:
-        return "warn", "clean"
+        return "", "clean"
     match [(str(first), second and str(second)) for first, second in pairs(value.names)]:
         case [("clean" | "keep" as after, None)]:
             return "clean", after

@@ -18,6 +18,7 @@ from buildscript.shell.shell import Shell
 from buildscript.source.locations import Location
 from buildscript.source.reading import read_source
 from buildscript.values.context import Context
+from testscript import directories
 from testscript.accept import apply_corrections
 
 
@@ -213,11 +214,6 @@ DIFFERENT = "this line ran more than once, and printed different things"
             "b\n",
             "the commands that expect this file print different things",
         ),
-        (
-            "touch .buildignore\necho a >>>out\n",
-            "b\n",
-            "the expected file is one that the test itself made",
-        ),
     ],
 )
 def test_refusals(tmp_path, script, output, reason):
@@ -226,6 +222,12 @@ def test_refusals(tmp_path, script, output, reason):
     (said,) = folder.accept()
     assert said.partition(": ")[2] == f"error: cannot accept the new stdout: {reason}"
     assert (folder.script.read_bytes(), (tmp_path / "out").read_bytes()) == before
+
+
+def test_a_file_in_a_working_directory_is_not_accepted_into(tmp_path):
+    directories.make_root(str(tmp_path / "work"))
+    (said,) = Folder(tmp_path / "work", "echo a >>>out\n", "b\n").accept()
+    assert said.endswith("the expected file is one that the test itself made")
 
 
 def test_iterations_that_agree_are_accepted(tmp_path):

@@ -133,7 +133,9 @@ def test_what_to_do_with_a_directory_that_is_left(project):
     assert (project / "test/it/made").exists()
     refused = project.b("test", "config.test.output=fail@clean", status=1).stderr
     assert "directory test/ is left from an earlier run" in refused
-    assert "is left from an earlier run; removing it" in project.b("test").stderr
+    assert "is left from" not in project.b("test", "config.test.output=keep").stderr
+    warned = project.b("test", "config.test.output=warn@clean").stderr
+    assert "is left from an earlier run; removing it" in warned
     invalid = project.b("test", "config.test.output=all", status=1).stderr
     assert "invalid config.test.output 'all'" in invalid
 

@@ -161,7 +161,7 @@ def test_description(text, id, summary):
         (TWO, "if a\n{{\n}}\nelse\n  run\n", "5:3: expected a scope after 'else'"),
         (TWO, "break\n", "1:1: 'break' outside of a loop"),
         (TWO, ".inclde x\n", "1:1: unknown directive '.inclde'"),
-        (TWO, "./run\n", "1:1: expected the name of a directive after '.'"),
+        (TWO, ". run\n", "1:1: expected the name of a directive after '.'"),
         (TWO, "testscript.syntax = 3\n", "1:21: testscript.syntax must be 1, 2 or draft, not '3'"),
         (TWO, "{{\n" * 201, "201:1: more than 200 levels of nesting"),
         (TWO, "if a\n" * 201 + "b\n", "201:1: more than 200 levels of nesting"),

@@ -6,24 +6,31 @@ from collections.abc import Iterable
 from buildscript.shell.failures import STREAM_NAMES, Correction
 from buildscript.source.diagnostics import Diagnostic, UserError
 
-from ..directories import is_marked
+from ..directories import is_scratch
 from .files import read_file, save_file
 from .paths import check_portable
 from .scripts import correct_script, refusal
+from .trees import correct_tree
 
 
 def apply_corrections(corrections: Iterable[Correction]) -> list[Diagnostic]:
     """Return an info for each place that was rewritten, and an error for each that was refused."""
     scripts: dict[str, list[Correction]] = {}
     files: dict[str, list[Correction]] = {}
+    trees: dict[str, list[Correction]] = {}
     real_paths: dict[str, str] = {}
     for correction in corrections:
         path = correction.file or correction.at.path
         if path not in real_paths:
             real_paths[path] = os.path.realpath(path)
-        (files if correction.file else scripts).setdefault(real_paths[path], []).append(correction)
+        kind = trees if correction.changes is not None else files if correction.file else scripts
+        kind.setdefault(real_paths[path], []).append(correction)
 
     diagnostics = []
+    for path, group in sorted(trees.items()):
+        if not all(correction.matched for correction in group):
+            others = [*(other for other in trees if other != path), *files]
+            diagnostics.append(correct_tree(path, group, others))
     for path, group in sorted(files.items()):
         if not all(correction.matched for correction in group):
             diagnostics.append(_correct_file(path, group))
@@ -43,7 +50,7 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
             raise UserError("the commands that expect this file print different things")
         if any(correction.shared for correction in corrections):
             raise UserError("the expected file is also the command's input")
-        if not os.path.exists(path) or _is_scratch(path):
+        if not os.path.exists(path) or is_scratch(path):
             raise UserError("the expected file is one that the test itself made")
         if read_file(path) != first.expected:
             raise UserError("the expected file has changed since it was read")
@@ -53,11 +60,3 @@ def _correct_file(path: str, corrections: list[Correction]) -> Diagnostic:
         return refusal(first, error, first.at)
     stream, name = STREAM_NAMES[first.stream], os.path.basename(first.file or path)
     return Diagnostic("info", f"accepted the new {stream} into {name}", first.at)
-
-
-def _is_scratch(path: str) -> bool:
-    """Whether a file is in a working directory that was kept, which its marker tells."""
-    while (parent := os.path.dirname(path)) != path:
-        if is_marked(path := parent):
-            return True
-    return False

@@ -12,6 +12,8 @@ from buildscript.syntax.tree import Word
 
 from .alignment import Piece, align
 from .files import Edit
+from .matchers import align_matched, laid_out
+from .paths import occurrences
 from .pieces import RegexStyle, document_pieces, regex_pieces
 from .sites import HOLE, Site
 
@@ -26,6 +28,7 @@ class Rewrite(NamedTuple):
     modifiers: str
     #: How many lines with a regex or an expansion give way to plain text.
     lost: int
+    drops_expansion: bool
 
 
 class Rewriter:
@@ -42,7 +45,12 @@ class Rewriter:
         if redirect.marker and redirect.marker.introducer:
             actual = actual.replace(b"\r\n", b"\n")  # A regex takes no notice of them.
         output = _as_text(actual)
+        if redirect.matcher == "json" and self.expected.count("\n") > 1:
+            output = laid_out(output)
         self.newline = output.endswith("\n")
+        if redirect.matcher in ("json", "unordered"):
+            self.newline = ":" not in redirect.modifiers  # They take no notice of it.
+        self.directories = [path for name, path in correction.directories if name == "$~"]
         self.output = output.removesuffix("\n").split("\n") if output else []
         self.style: RegexStyle | None = None
         #: The end marker that this rewrite brings into the line, if it does.
@@ -67,21 +75,28 @@ class Rewriter:
             expanded += "\n"
         pieces = document_pieces(document, expanded)
         body = self._align(pieces)
+        new, expands = marker, document.expands
+        if HOLE in _template(body) and not expands:
+            new, expands = marker._replace(quote='"'), True
+            body = [item if isinstance(item, str) else item.lines[0] for item in body]
 
         edits, position, fresh = [], document.at.offset, ""
         for item in [*body, Piece(document.end, document.end, "", ())]:
             if isinstance(item, str):
-                fresh += _document_line(item, document.indent, document.expands)
+                fresh += _document_line(item, document.indent, expands)
                 continue
             if fresh or position < item.start:
                 edits.append(Edit(position, item.start, fresh))
             position, fresh = item.end, ""
 
         if any(isinstance(line, str) and line.lstrip(" \t") == marker.name for line in body):
-            new = marker._replace(name=self._free_marker(marker.name, body))
+            new = new._replace(name=self._free_marker(marker.name, body))
             start = self.text.index(marker.name + "\n", document.end)
             edits.append(Edit(start, start + len(marker.name), new.name))
-            start = self.text.index(_spelled(marker), self.modifiers_end)
+        if new != marker:
+            matcher = self.redirect.matcher
+            after = self.modifiers_end + len(matcher) + bool(matcher)
+            start = self.text.index(_spelled(marker), after)
             edits.append(Edit(start, start + len(_spelled(marker)), _spelled(new)))
         # An empty here-document stands for no output, and needs no modifier for that.
         bare = bool(self.output) and not self.newline
@@ -95,13 +110,13 @@ class Rewriter:
         elif ":" not in self.redirect.modifiers:
             expanded = expanded.removesuffix("\n")
         pieces = [Piece(operand.at.offset, operand.end, f"{template}\n", (*expanded.split("\n"),))]
-        if self.style is None and HOLE not in template:
+        if self.style is None and HOLE not in template and self.redirect.matcher != "glob":
             pieces = []
         body = self._align(pieces)
 
         kept = any(isinstance(item, Piece) for item in body)
         if not kept:
-            self.style, body = None, [*self.output]
+            self.style, body = None, self._portable([*self.output])
         elif len(body) == 1:
             return self._finish([], template, not self.newline, pieces, body)
         place = self._place_for_document()
@@ -110,22 +125,22 @@ class Rewriter:
             return self._finish(edits, _template(body), not self.newline, pieces, body)
         if kept:
             raise UserError("it needs a here-document, for which this line leaves no clear place")
-        text = "\n".join(self.output)
+        text = _template(body).removesuffix("\n")
         edit = Edit(operand.at.offset, operand.end, _string_literal(text, written))
         return self._finish([edit], text, not self.newline, pieces, body)
 
     def _conversion(self, operand: Word, body: Sequence[Piece | str], place: int) -> list[Edit]:
         """Turn a here-string into a here-document, which goes in at `place`."""
         written = self.text[operand.at.offset : operand.end]
-        carries_expansion = HOLE in _template(body)
+        carries_expansion = HOLE in _template([i for i in body if isinstance(i, Piece)])
         marker = Marker(
             self._free_marker(("EOO", "EOE")[self.redirect.stream - 1], body), "", "", ""
         )
         if self.style:
             marker = marker._replace(introducer=self.style.introducer)
-        if carries_expansion:
-            if not re.fullmatch(r'"[^"\\\n]*"|\$[\w.]+', written):
-                raise UserError("its expansion still holds, but cannot move to a here-document")
+        if carries_expansion and not re.fullmatch(r'"[^"\\\n]*"|\$[\w.]+', written):
+            raise UserError("its expansion still holds, but cannot move to a here-document")
+        if HOLE in _template(body):
             marker = marker._replace(quote='"')
         elif self.style and self.style.introducer not in "/%@,":
             marker = marker._replace(quote="'")
@@ -150,7 +165,7 @@ class Rewriter:
     def _align(self, pieces: list[Piece]) -> list[Piece | str]:
         """Return the new body, whose plain lines are spelled as a regex needs them."""
         if self.style is None:
-            return align(pieces, self.output)
+            return self._portable(align_matched(self.redirect.matcher, pieces, self.output))
         style, pieces[:] = self.style, regex_pieces(pieces, self.style)
         body = [style.literal(i) if isinstance(i, str) else i for i in align(pieces, self.output)]
         regex = [
@@ -158,6 +173,12 @@ class Rewriter:
         ]
         if body and not style.matches(regex, self.output, self.newline or not self.output):
             raise UserError("the regex cannot be mended one line at a time")
+        return body
+
+    def _portable(self, body: list[Piece | str]) -> list[Piece | str]:
+        """Put a hole for `$~` where new lines have the working directory."""
+        for pattern in map(occurrences, sorted(self.directories, key=len, reverse=True)):
+            body = [pattern.sub(HOLE, item) if isinstance(item, str) else item for item in body]
         return body
 
     def _place_for_document(self) -> int | None:
@@ -195,8 +216,9 @@ class Rewriter:
             modifiers = modifiers.replace("~", "")
         edits.append(Edit(self.operator.start, self.modifiers_end, self.operator.text + modifiers))
         kept = {item.start for item in body if isinstance(item, Piece)}
-        lost = sum(not piece.is_plain and piece.start not in kept for piece in pieces)
-        return Rewrite(tuple(sorted(edits)), template, modifiers, lost)
+        lost = [piece for piece in pieces if not piece.is_plain and piece.start not in kept]
+        drops_expansion = any(HOLE in piece.template for piece in lost)
+        return Rewrite(tuple(sorted(edits)), template, modifiers, len(lost), drops_expansion)
 
 
 def _as_text(output: bytes) -> str:
@@ -215,7 +237,7 @@ def _template(body: Sequence[Piece | str]) -> str:
 
 def _document_line(line: str, indent: str, expands: bool) -> str:
     if expands:
-        line = re.sub(r"[\\$(]", r"\\\g<0>", line)
+        line = re.sub(r"[\\$(]", r"\\\g<0>", line).replace(HOLE, "$~")
     return f"{indent}{line}\n" if line else "\n"
 
 
@@ -223,9 +245,9 @@ def _string_literal(text: str, before: str) -> str:
     """Quote text as the here-string was quoted `before`, if that can hold it."""
     if re.fullmatch(r"\w[\w.,/-]*", text) and not re.search("""['"]""", before):
         return text
-    if "'" not in text and not before.startswith('"'):
+    if "'" not in text and HOLE not in text and not before.startswith('"'):
         return f"'{text}'"
-    return '"' + re.sub(r'[\\$("]', r"\\\g<0>", text) + '"'
+    return '"' + re.sub(r'[\\$("]', r"\\\g<0>", text).replace(HOLE, "$~") + '"'
 
 
 def _spelled(marker: Marker) -> str:

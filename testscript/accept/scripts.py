@@ -104,6 +104,9 @@ class Script:
             raise UserError("it takes too long to tell which regexes still match") from None
         if others or any(correction.matched for correction in corrections):
             raise UserError("this line ran more than once, and printed different things")
+        if rewrite.drops_expansion and any(each.parameterized for each in corrections):
+            hint = "edit the row of the table, or the call of the helper"
+            raise UserError("what is expected comes from a variable", None, [hint])
         written = "".join(edit.text for edit in rewrite.edits)
         check_portable(written, corrections[0].directories)
         try:

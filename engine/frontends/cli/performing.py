@@ -26,7 +26,12 @@ def perform(request: Request) -> int:
         from ..report_files import refuse_overwriting
 
         refuse_overwriting(request.options, reports)
+    if request.options.debug:
+        from . import debugging
+
+        request = debugging.prepared(request)
     reporters = Reporters(request.options, request.settings, lambda: interrupt(signal.SIGPIPE))
+    listener = debugging.Debugger(reporters) if request.options.debug else reporters
     heed_suspension()
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
@@ -40,7 +45,7 @@ def perform(request: Request) -> int:
 
     from ...run.session import Session
 
-    session = Session(options, recorder := idle.IdleRecorder(options, reporters))
+    session = Session(options, recorder := idle.IdleRecorder(options, listener))
     session.report_files = [os.path.join(options.directory, path) for path in reports]
     if early:
         session.interrupt(early[0])

@@ -1,7 +1,7 @@
 """A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from buildscript.builtins.cleanups import Cleanups
@@ -54,7 +54,7 @@ class RecipeScope(Shell):
         super().__init__(
             bindings.context, RECIPE, directory, Cleanups(directory, None), Processes()
         )
-        self._system = system
+        self.recorder = system
         self.output = Spool(1 << 20)
         self.outputs = self.output, self.output
         self.variables = {">": untyped(bindings.targets), "<": untyped(bindings.prerequisites)}
@@ -64,27 +64,14 @@ class RecipeScope(Shell):
         #: The paths of the names that `depdb dyndep` has added to `$<` and `$>`.
         self.dynamic: dict[Name, str] = {}
 
-    @property
-    def system(self) -> System:
-        return self._system
-
     def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
         # A new UUID is no reason to make a target again.
-        system = self._system
-        self._system = SYSTEM if name.endswith("generate_uuid") else system
+        system = self.recorder
+        self.recorder = SYSTEM if name.endswith("generate_uuid") else system
         try:
             return super().guard_call(name, call)
         finally:
-            self._system = system
-
-    def note_command(
-        self,
-        arguments: list[str],
-        directory: str,
-        changes: Mapping[str, str | None],
-        files: list[str],
-    ) -> None:
-        self._system.note_command(arguments, directory, changes, files)
+            self.recorder = system
 
     def lookup(self, name: str) -> Value | None:
         if name == "~" and name not in self.variables:

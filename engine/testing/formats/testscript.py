@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from buildscript.source.diagnostics import UserError
 from buildscript.values.context import Context
-from testscript.directories import MARKER, find_root
+from testscript.directories import find_root, is_marked
+from testscript.execution import FINALLY_SECONDS
 from testscript.loading import dialect_named, load_script, script_id
 from testscript.scopes import Surroundings
 from testscript.tree import Choice, Dialect, Group, Interlude, Script, Test
@@ -25,7 +26,7 @@ class ScriptSet(TestSet):
     def __init__(self, target: Target, file: Target, context: Context, script: Script) -> None:
         super().__init__(FORMAT, target, file, context)
         self.script = script
-        self.sources = script.sources
+        self.sources, self.inputs = script.sources, script.inputs
         group, tags, marks = script.group, (tags_of(target, file),), marks_of(context, target)
         outermost = Suite(target.name, group.heading.id, group.at, "", tags, marks)
         #: The node of each group and test, by the `id()` of its syntax.
@@ -57,27 +58,42 @@ class TestscriptFormat(TestFormat):
         return ScriptSet(target, file, context, script)
 
     def plan(self, planner: TestPlanner, tested: Tested, sets: Sequence[TestSet]) -> list[Step]:
+        scripts = [tests for tests in sets if isinstance(tests, ScriptSet)]
+        steps: list[Step] = []
+        for sandboxed in (False, True):
+            if alike := [tests for tests in scripts if tests.script.sandboxed is sandboxed]:
+                steps += self._plan(planner, tested, alike)
+        return steps
+
+    def _plan(self, planner: TestPlanner, tested: Tested, sets: list[ScriptSet]) -> list[Step]:
+        """Plan scripts that share a working directory, or a sandbox."""
         target, unique = tested.target, planner.builds.unique_name
         settings, arguments = planner.settings(target), planner.options.test_arguments
         opening = Open(unique(f"{target.name} (open)"), (), target.at, "", settings)
         steps: list[Step] = []
         teardowns = []
         for tests in sets:
-            assert isinstance(tests, ScriptSet)
-            flavor = tests.script.dialect.flavor
-            surroundings = Surroundings(tests.context, flavor, settings.runner, arguments)
+            script, start = tests.script, len(steps)
+            flavor, folder = script.dialect.flavor, os.path.dirname(script.sources[0].path)
+            surroundings = Surroundings(tests.context, flavor, settings.runner, arguments, folder)
             scripted = _ScriptPlanner(planner, tests, surroundings, settings, steps)
-            teardowns += scripted.group(tests.script.group, opening.name, None)
+            teardowns += scripted.group(script.group, opening.name, None)
+            if any(".finally" in source.text for source in script.sources):
+                for step in steps[start:]:
+                    step.grace = FINALLY_SECONDS
         if not teardowns:
             return steps
-        opening.path = planner.claim_directory(target, _directory(target))
+        opening.sandboxed = sets[0].script.sandboxed
+        opening.path = planner.claim_directory(target, _directory(target, opening.sandboxed))
         opening.after = planner.builds.update(tested.needs)
         closing = Close(unique(f"{target.name} (close)"), (opening.name, *teardowns), opening)
         return [opening, *steps, closing]
 
     def leftovers(self, target: Target) -> Iterator[str]:
-        if os.path.exists(f"{(path := find_root(_directory(target)))}/{MARKER}"):
-            yield path
+        from testscript.sandbox import root_for
+
+        wanted = _directory(target, False), root_for(_directory(target, True))
+        return filter(is_marked, map(find_root, wanted))
 
 
 FORMAT = TestscriptFormat()
@@ -100,9 +116,19 @@ class _ScriptPlanner:
         self._steps = steps
 
     def group(self, group: Group, source: str, branch: int | None) -> list[str]:
+        outer, settings = self._shared
+        if group.helpers or group.before:
+            helpers, before = {**outer.helpers, **group.helpers}, outer.before + group.before
+            self._shared = outer._replace(helpers=helpers, before=before), settings
+        awaited = self._group(group, source, branch)
+        self._shared = outer, settings
+        return awaited
+
+    def _group(self, group: Group, source: str, branch: int | None) -> list[str]:
         suite, start = self._nodes[id(group)], len(self._steps)
         setup = Setup(self._name(suite, "setup"), source, suite, *self._shared)
-        setup.prepare(group.heading.id, group.setup).branch = branch
+        setup.prepare(group.heading.id, group.setup)
+        setup.branch, setup.finals = branch, group.finals
         self._steps.append(setup)
 
         states, choices, inner = [setup.name], [], []
@@ -126,7 +152,7 @@ class _ScriptPlanner:
         teardown.sources = (*reversed(states), *choices)
         teardown.after = (*states, *inner)
         teardown.body, teardown.end = group.teardown, group.end
-        teardown.inline = setup.inline and not group.teardown and not choices
+        teardown.inline = setup.inline and not (group.teardown or group.finals or choices)
         self._steps.append(teardown)
         return [teardown.name]
 
@@ -162,8 +188,10 @@ class _ScriptPlanner:
         return self._tests.builds.unique_name(f"{suite.name} ({piece})")
 
 
-def _directory(target: Target) -> str:
-    return target.out + ("test" if target.type.is_a("dir") else f"test-{target.stem}")
+def _directory(target: Target, sandboxed: bool) -> str:
+    """For a sandbox, this path is never made: it only gives the sandbox its name."""
+    parent = target.out + ".sandbox/" * sandboxed
+    return parent + ("test" if target.type.is_a("dir") else f"test-{target.stem}")
 
 
 def _node(scope: Test | Group, parent: Suite) -> Suite:

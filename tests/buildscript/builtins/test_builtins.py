@@ -305,8 +305,9 @@ def test_the_manual_lists_every_builtin_with_its_options():
     rows = re.findall(r"^\| `([a-z]\w+)[^|]*\|([^|]*)\|[^|]*\|$", text, re.MULTILINE)
     listed = {name: set(re.findall(r"`(-[-\w]+)( \w)?", options)) for name, options in rows}
     assert all(map(find_builtin, NAMES))
-    assert set(listed) == {*REGISTRY, "env", "exit", "export", "set", "timeout"}
-    for name, builtin in REGISTRY.items():
+    general = {name: builtin for name, builtin in REGISTRY.items() if not name.startswith(".")}
+    assert set(listed) == {*general, "env", "exit", "export", "set", "timeout"}
+    for name, builtin in general.items():
         assert {option for option, value in listed[name] if not value} >= set(builtin.flags), name
         assert {option for option, _ in listed[name]} == {*builtin.flags, *builtin.valued}, name
     assert all(f"`-{primary} " in text for primary in Primaries._fields)

@@ -1,15 +1,19 @@
 """Loading a directory: its buildfile, or what is implied where it has none."""
 
 import os
+from collections.abc import Callable, Container, Iterator
+from itertools import islice
+from shlex import quote
 from typing import TYPE_CHECKING
 
 from buildscript.files.system import System
 from buildscript.patterns.wildcards import IGNORE_MARKER
+from buildscript.source.diagnostics import Diagnostic
 from buildscript.source.locations import Location
 from buildscript.values.targets import DIR, TargetName, TargetType
 
 from ..model.scopes import Scope
-from ..model.targets import Prerequisite, Target
+from ..model.targets import Prerequisite, Target, relative
 from . import projects
 from .layout import NAMINGS, Roots
 
@@ -19,7 +23,8 @@ if TYPE_CHECKING:
 
 # A directory that has one of these names, or holds one of these files, is no place for sources.
 _FOREIGN_NAMES = ("node_modules", "__pycache__")
-_FOREIGN_MARKERS = (IGNORE_MARKER, "CACHEDIR.TAG", "pyvenv.cfg")
+_FOREIGN_MARKERS = ("CACHEDIR.TAG", "pyvenv.cfg")
+_MOST_SEARCHED = 200
 
 
 def load_directory(loader: "Loader", target: Target) -> None:
@@ -58,36 +63,66 @@ def imply(scope: Scope, at: Location | None) -> bool:
 
 def implied_names(scope: Scope) -> list[TargetName]:
     """Return the testscripts of a directory, and the nearest directories with something to do."""
-    script = scope.project.target_types.get("testscript")
+    script, workspace = scope.project.target_types.get("testscript"), scope.workspace
+
+    def warn(path: str, error: OSError) -> None:
+        message = f"cannot look for tests in {relative(path, workspace.directory) or './'}"
+        workspace.warn(Diagnostic("warning", f"{message}: {error.strerror}"))
+
     names: list[TargetName] = []
-    pending = [""]
-    while pending:
-        directory = pending.pop()
-        files, below = _listing(scope.system, scope.src_base + directory)
-        scripts = [f for f in files if f".{f}".endswith(".testscript")] if script else []
-        if not directory:
+    for path, files, below in walk(scope.system, scope.src_base, warn):
+        scripts = list(filter(is_script_name, files)) if script else []
+        if path == scope.src_base:
             names += (_script_name(script, leaf) for leaf in scripts if script)
-        elif any(marker in files for marker in _FOREIGN_MARKERS):
-            continue
-        elif scripts or any(f"{naming}file" in files for naming in NAMINGS):
-            names.append(TargetName(DIR, directory, ""))
-            continue
-        pending += (f"{directory}{name}/" for name in reversed(below))
+        elif scripts or has_buildfile(files):
+            names.append(TargetName(DIR, path.removeprefix(scope.src_base), ""))
+            below.clear()
     return names
+
+
+def how_to_name_transcripts(scope: Scope) -> list[str]:
+    """Return a hint if there are `.t` files, which are not run unasked as they may be Perl's."""
+    for path, files, _ in islice(walk(scope.system, scope.src_base), _MOST_SEARCHED):
+        if any(name.endswith(".t") for name in files):
+            shown = relative(path, scope.workspace.directory)
+            return [f"if the .t files are cram's, name them: b test {shown and quote(shown)}*.t"]
+    return []
+
+
+def is_script_name(leaf: str) -> bool:
+    return f".{leaf}".endswith(".testscript")
+
+
+def has_buildfile(files: Container[str]) -> bool:
+    return any(f"{naming}file" in files for naming in NAMINGS)
+
+
+def walk(
+    system: System, top: str, refused: Callable[[str, OSError], None] | None = None
+) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Yield each directory that may hold sources, with its files and its subdirectories.
+
+    As with `os.walk`, emptying the last keeps the walk out of them.
+    """
+    pending = [top]
+    while pending:
+        try:
+            entries = system.listing(path := pending.pop(), hidden=False)
+        except OSError as error:
+            if refused:
+                refused(path, error)
+            continue
+        files = [entry.name for entry in entries if entry.kind != "directory"]
+        if path != top and (
+            any(marker in files for marker in _FOREIGN_MARKERS)
+            or system.is_present(path + IGNORE_MARKER)
+        ):
+            continue
+        below = [entry.name for entry in entries if entry.kind == "directory" and not entry.is_link]
+        yield path, files, below
+        pending += (f"{path}{name}/" for name in reversed(below) if name not in _FOREIGN_NAMES)
 
 
 def _script_name(kind: TargetType, leaf: str) -> TargetName:
     stem, extension = os.path.splitext(leaf)
     return TargetName(kind, "", stem, extension[1:])
-
-
-def _listing(system: System, directory: str) -> tuple[list[str], list[str]]:
-    """Return the files of a directory, and those of its subdirectories that are worth a look."""
-    try:
-        entries = system.listing(directory, hidden=False)
-    except OSError:
-        return [], []
-    files = [entry.name for entry in entries if entry.kind != "directory"]
-    files += [IGNORE_MARKER] * system.is_present(directory + IGNORE_MARKER)
-    below = (entry.name for entry in entries if entry.kind == "directory" and not entry.is_link)
-    return files, [name for name in below if name not in _FOREIGN_NAMES]

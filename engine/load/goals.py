@@ -159,7 +159,8 @@ def _load_directory_goal(
         shown = relative(scope.src_base, scope.workspace.directory) or "./"
         if not scope.system.is_directory(scope.src_base):
             raise UserError(f"the directory {shown} does not exist", at)
-        raise UserError(f"there is no buildfile or testscript in or below {shown}", at)
+        hints = directories.how_to_name_transcripts(scope)
+        raise UserError(f"there is no buildfile or testscript in or below {shown}", at, hints)
     return target
 
 

@@ -11,12 +11,15 @@ from ..model.variables import Declared
 TESTSCRIPT = TargetType("testscript", FILE, "testscript", fixed=True, bare="testscript")
 #: A testscript in the draft dialect.
 DRAFT_TESTSCRIPT = TargetType("test", TESTSCRIPT, "test", fixed=True, bare="testscript")
+CRAM = TargetType("cram", FILE, "t", fixed=True)
+#: A page of Markdown, whose examples are tests.
+TRANSCRIPT = TargetType("transcript", FILE, "md", fixed=True)
 
 
 class Test(Module):
     def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
         project = scope.project
-        project.define(TESTSCRIPT, DRAFT_TESTSCRIPT)
+        project.define(TESTSCRIPT, DRAFT_TESTSCRIPT, CRAM, TRANSCRIPT)
         project.declared["test.options"] = project.declared["test.arguments"] = Declared(STRINGS)
         project.declared["test.redirects"] = project.declared["test.cleanups"] = Declared(CMDLINE)
         for variable in ("config.test", "config.test.output", "config.test.timeout"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from buildscript.shell.failures import Correction
 
 from ..base.options import NothingSelected
-from ..model.cases import Case, Found
+from ..model.cases import Case
 from ..model.events import Event, Finished, Notice, Planned, Started
 from ..model.steps import Step
 from ..model.targets import Target
@@ -40,9 +40,9 @@ class Testing:
         selection = Selection(options.criteria)
         match_all(workspace, goals)
         errors = session.errors
-        self._discovery = discovery = Discovery(session.update_now, session.report, wanted)
+        self._discovery = discovery = Discovery(session.update_now, session.report, wanted, goals)
         try:
-            self.chosen = selection.choose(workspace, tested_targets(goals), self._read)
+            self.chosen = selection.choose(workspace, tested_targets(goals), discovery.read)
         except NothingSelected:
             if session.errors == errors:
                 raise
@@ -53,12 +53,6 @@ class Testing:
         #: For each name that tests in several branches share, how many are still to be heard of.
         self._shared_names: Counter[str] = Counter()
         self._reported: set[str] = set()
-
-    def _read(self, targets: list[Target]) -> list[Found]:
-        found = self._discovery.read(targets)
-        for tests in (tests for tested in self._discovery.tested for tests in tested.sets):
-            self._session.workspace.graph.nodes[tests.suites[0]]["tests"] = tests
-        return found
 
     @property
     def tested(self) -> list[Tested]:
@@ -88,9 +82,9 @@ class Testing:
         session.execute(planner, steps, listener=self._handle, durations=durations)
         session.after_tests()
         if self._corrections and not session.control.interrupts:
-            from testscript.accept import apply_corrections
+            from ..testing.accepting import accept
 
-            for diagnostic in apply_corrections(self._corrections):
+            for diagnostic in accept(self._corrections):
                 session.emit(Notice(diagnostic))
 
     def _handle(self, event: Event) -> None:

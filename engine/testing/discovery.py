@@ -1,44 +1,74 @@
 """Finding the targets that are tested, and reading their tests into the graph."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 
 from buildscript.source.diagnostics import UserError
+from buildscript.source.locations import Location
 
 from ..model.cases import Found
 from ..model.targets import Target
 from ..plan.matching import match_all
-from .formats.registry import FILE_FORMATS, format_of, is_test_file
+from .formats.registry import files_of_tests, format_of, is_test_file
+from .naming import named_files, no_test_error
+from .omissions import omissions
 from .programs import ScriptView, named_program, specific
 from .sets import Tested, TestSet
+
+__all__ = ["Discovery", "files_of_tests", "needs_of", "tested_targets"]
 
 _IMPLYING_A_TEST = ("test.options", "test.arguments", "test.input", "test.output")
 _DATA_VARIABLES = ("test.stdin", "test.stdout", "test.roundtrip", "test.input")
 
 
+class _Reach:
+    """Where the test operation goes from some goals. Only aliases pass it on."""
+
+    def __init__(self, goals: Iterable[Target]) -> None:
+        goals = list(goals)
+        #: The tested targets in source order. Each has the files that are named, or None for all.
+        self.tested: dict[Target, list[Target] | None] = {}
+        self.directories: list[Target] = []
+        #: The files of tests that are goals, and the goals that are sources without a test.
+        self.named: set[Target] = set()
+        self.idle: list[Target] = []
+        self._seen: set[Target] = set()
+        named = named_files(goal for goal in goals if not _is_tested(goal))
+        for goal in goals:
+            for target, file in named.get(goal, ()):
+                self.named.add(file)
+                if (files := self.tested.setdefault(target, [])) is not None and file not in files:
+                    files.append(file)
+            if goal not in named:
+                self._enter(goal)
+                if goal not in self.tested and _is_plain_source(goal):
+                    self.idle.append(goal)
+
+    def _enter(self, goal: Target) -> None:
+        pending = [(goal, False)]
+        while pending:
+            target, entered = pending.pop()
+            if entered:
+                if _is_tested(target):
+                    self.tested[target] = None
+            elif target not in self._seen:
+                self._seen.add(target)
+                pending.append((target, True))
+                if target.type.is_a("alias"):
+                    self.directories += [target] * target.type.is_a("dir")
+                    inner = [target.workspace.search(p) for p in target.included("test")]
+                    pending += [(prerequisite, False) for prerequisite in reversed(inner)]
+
+
 def tested_targets(goals: Iterable[Target]) -> list[Target]:
-    """Return the tested targets in source order. Only aliases pass the operation on."""
-    found: list[Target] = []
-    seen: set[Target] = set()
-    pending = [(goal, False) for goal in reversed(list(goals))]
-    while pending:
-        target, entered = pending.pop()
-        if entered:
-            if _is_tested(target):
-                found.append(target)
-        elif target not in seen:
-            seen.add(target)
-            pending.append((target, True))
-            if target.type.is_a("alias"):
-                inner = [target.workspace.search(p) for p in target.included("test")]
-                pending += [(prerequisite, False) for prerequisite in reversed(inner)]
-    return found
+    """Return the tested targets in source order. A file of tests stands for those that list it."""
+    return list(_Reach(goals).tested)
 
 
-def files_of_tests(target: Target) -> list[Target]:
-    if "test" in target.recipes:
-        return []
-    declared = (p for p in target.included("test") if p.name.type.is_a(*FILE_FORMATS))
-    return list(dict.fromkeys(map(target.workspace.search, declared)))
+def _is_plain_source(target: Target) -> bool:
+    """Whether it is a file that nothing makes, and whose test has not been turned off."""
+    is_source = target.rule is not None and not target.rule.makes_files
+    return is_source and target.type.is_a("file") and not specific(target, "test")
 
 
 def _is_tested(target: Target) -> bool:
@@ -65,8 +95,10 @@ class Discovery:
         build: Callable[[Sequence[Target]], None],
         report: Callable[[UserError], None],
         wanted: Callable[[Target, Target], bool] | None = None,
+        goals: Sequence[Target] = (),
     ) -> None:
         """`wanted` can say of a target and one of its scripts that this need not be read."""
+        self._reach = _Reach(goals)
         self._wanted = wanted
         self._build = build
         self._report = report
@@ -74,7 +106,10 @@ class Discovery:
         self._found: list[Found] = []
 
     def read(self, targets: list[Target]) -> list[Found]:
-        scripts = {target: files_of_tests(target) for target in targets}
+        reach = self._reach
+        for goal in reach.idle:
+            self._report(no_test_error(goal))
+        scripts = {target: reach.tested.get(target) or files_of_tests(target) for target in targets}
         every = [script for each in scripts.values() for script in each]
         if targets:
             match_all(targets[0].workspace, [*targets, *every])
@@ -85,6 +120,8 @@ class Discovery:
                 self.tested.append(self._read_target(target, scripts[target]))
             except UserError as error:
                 self._report(error.locate(target.at))
+        for warning in omissions(reach.directories, list(reach.tested), self.tested):
+            reach.directories[0].workspace.warn(warning)
         return self._found
 
     def _read_target(self, target: Target, files: list[Target]) -> Tested:
@@ -107,9 +144,11 @@ class Discovery:
     def _read_set(self, target: Target, file: Target | None, needs: Iterable[Target]) -> TestSet:
         context = target if file is None else ScriptView(target, file)
         tests = format_of(target, file).read(target, file, context)
+        if file in self._reach.named and not tests.cases:
+            raise _empty(tests)
         outermost, *inner = tests.suites
         graph, key = target.workspace.graph, _key(target)
-        graph.add_node(outermost, files=tuple(source.path for source in tests.sources))
+        graph.add_node(outermost, tests=tests)
         graph.add_edges_from((outermost, needed) for needed in needs)
         graph.add_edges_from((suite, suite.parent) for suite in inner)
         self._found += (
@@ -129,6 +168,14 @@ def needs_of(target: Target) -> tuple[Target, ...]:
     if unmatched := [needed for needed in needs if needed.rule is None]:
         match_all(target.workspace, unmatched)
     return needs
+
+
+def _empty(tests: TestSet) -> UserError:
+    source = tests.sources[0]
+    error = UserError(f"{os.path.basename(source.path)} holds no test", Location(source, 0))
+    if tests.file and tests.file.type.is_a("transcript"):
+        error.note("an example is a fenced `console` block, whose commands start with '$ '")
+    return error
 
 
 def _key(target: Target) -> str:

@@ -30,6 +30,9 @@ from .serial import SerialRunner
 #: The key under which the workers of xdist are told where their locks are.
 LOCK_DIRECTORY = "bdoit_locks"
 _BUILDFILES = ("buildfile", "build2file")
+#: A transcript is collected only if a buildfile lists it, or the command line names it.
+_TRANSCRIPTS = (".t", ".md", ".markdown")
+_EXTENSIONS = (".testscript", ".test", *_TRANSCRIPTS)
 #: Markers that mean something to pytest or its usual plugins, which a tag is not meant to.
 _RESERVED = ("filterwarnings", "parametrize", "skip", "skipif", "timeout", "usefixtures", "xfail")
 
@@ -52,11 +55,13 @@ class Entry(NamedTuple):
 
 
 class Tree:
-    """The tests that `b test` finds in one directory, by the file that they are collected from."""
+    """The tests that `b test` finds in a directory or a file, by the file that they are from."""
 
-    def __init__(self, directory: Path, config: pytest.Config) -> None:
+    def __init__(self, goal: Path, config: pytest.Config) -> None:
         start = str(config.invocation_params.dir)
-        options = options_for(start, buildspec_of("test", os.path.relpath(directory, start)), None)
+        path = os.path.relpath(goal, start)
+        buildspec = buildspec_of("test", path) if goal.is_dir() else ("test:", path)
+        options = options_for(start, buildspec, None)
         variables = (*config.getini("bdoit_variables"), *config.getoption("bdoit_variable"))
         self._events: list[Event] = []
         self._loaded = loaded = Embedded(options._replace(variables=variables), self._events.append)
@@ -188,7 +193,7 @@ class Collection:
 
     def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> "File | None":
         name = file_path.name
-        if name in _BUILDFILES or f".{name}".endswith((".testscript", ".test")):
+        if name in _BUILDFILES or f".{name}".endswith(_EXTENSIONS):
             return File.from_parent(parent, path=file_path, collection=self)
         return None
 
@@ -229,21 +234,21 @@ class Collection:
             if isinstance(tree, Tree):
                 tree.close()
 
-    def tree_of(self, path: Path) -> Tree | None:
+    def tree_of(self, path: Path, is_named: bool) -> Tree | None:
         """Return the outermost directory, inside pytest's root, whose `b test` runs a file."""
         root = self._config.rootpath.resolve()
         inside = [each for each in path.parents if each.is_relative_to(root)] or [path.parent]
         namings = (buildfile_naming, source_naming)
         tops = [d for d in inside if any(naming(SYSTEM, f"{d}/") for naming in namings)]
-        if not tops and not f".{path.name}".endswith(".testscript"):
-            return None  # Without a buildfile to name it, it is some other tool's file.
-        for directory in reversed(tops or inside[-1:]):
-            if directory not in self._trees:
+        # Without a buildfile to list it, any but a testscript is some other tool's file.
+        goals = tops[::-1] or inside[-1:] * f".{path.name}".endswith(".testscript")
+        for goal in [path] if is_named and path.suffix in _TRANSCRIPTS else goals:
+            if goal not in self._trees:
                 try:
-                    self._trees[directory] = Tree(directory, self._config)
+                    self._trees[goal] = Tree(goal, self._config)
                 except Error as error:
-                    self._trees[directory] = error
-            if isinstance(tree := self._trees[directory], Error):
+                    self._trees[goal] = error
+            if isinstance(tree := self._trees[goal], Error):
                 raise tree
             if str(path) in tree.entries or str(path) in tree.errors:
                 return tree
@@ -269,7 +274,7 @@ class File(pytest.File):
     def collect(self) -> Iterator["Group | Item"]:
         path = self.path.parent.resolve() / self.path.name
         try:
-            tree = self.collection.tree_of(path)
+            tree = self.collection.tree_of(path, self.session.isinitpath(self.path))
         except Error as error:
             raise self.CollectError(str(error)) from None
         if tree is None:

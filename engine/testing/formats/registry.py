@@ -9,6 +9,8 @@ FILE_FORMATS: Registry[TestFormat] = Registry(
     __package__,
     {
         "testscript": "testscript:FORMAT",
+        "cram": "transcripts.cram:FORMAT",
+        "transcript": "transcripts.markdown:FORMAT",
     },
 )
 _DECLARED: Registry[TestFormat] = Registry(
@@ -18,6 +20,13 @@ _DECLARED: Registry[TestFormat] = Registry(
 
 def is_test_file(target: Target) -> bool:
     return target.type.is_a(*FILE_FORMATS)
+
+
+def files_of_tests(target: Target) -> list[Target]:
+    if "test" in target.recipes:
+        return []
+    declared = (p for p in target.included("test") if p.name.type.is_a(*FILE_FORMATS))
+    return list(dict.fromkeys(map(target.workspace.search, declared)))
 
 
 def format_of(target: Target, file: Target | None) -> TestFormat:

@@ -1,0 +1,1 @@
+"""Shell commands with what they print, as tests: cram files and the examples in Markdown."""

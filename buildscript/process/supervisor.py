@@ -118,7 +118,9 @@ class Program:
                 self._read_source(self.source)
             elif self.is_closing and not select.select([self.source], [], [], 0)[0]:
                 self.source = None
-        if writable:
+        if self.status is not None:
+            self._typed = b""  # A terminal that nobody reads would hold up the sender.
+        elif writable:
             self._type()
         if self.source is None and not self._typed:
             self._end_input(is_quiet=not readable and not writable)

@@ -103,6 +103,9 @@ class Close(Step):
             pass
         elif given.after_failure or self.keep:
             directories.keep_root(state.sandbox or state.directory)
+            if state.sandbox and not given.after_failure:
+                kept = Diagnostic("info", f"the sandbox is kept in {state.directory}")
+                return Result(warnings=(kept,))
         elif state.sandbox:
             directories.discard(state.sandbox)
         else:

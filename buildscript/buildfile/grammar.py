@@ -46,7 +46,7 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         *WORD_TOKENS,
         *("OPEN", "CLOSE", "ASSIGN", "LANGLE", "RANGLE", "BAR", "PERCENT", "RECIPE", "RECIPE_FILE"),
         *("DIRECTIVE", "DEFINITION", "IF", "ELIF", "ELSE", "SWITCH", "CASE", "DEFAULT"),
-        *("FOR", "WHILE", "LONE_VALUE"),
+        *("FOR", "WHILE", "LONE_VALUE", "PLAIN_CHAIN"),
     )
     # An `else` belongs to the nearest `if`.
     precedence = (("nonassoc", "FINISHED_IF"), ("nonassoc", "ELIF", "ELSE"))
@@ -108,9 +108,12 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
     def p_declaration(self, p: Production) -> None:
         """statement : chain NEWLINE recipes
         | chain NEWLINE block recipes
+        | PLAIN_CHAIN recipes
+        | PLAIN_CHAIN block recipes
         """
-        block = p[3] if len(p) == 5 else None
-        p[0] = Declaration(tuple(p[1]), block, tuple(p[len(p) - 1]), p[1][0].at)
+        links, before, recipes = p.slice[1].value, p.slice[-2], p.slice[-1].value
+        block = before.value if before.type == "block" else None
+        p[0] = Declaration(tuple(links), block, tuple(recipes), links[0].at)
 
     def p_open_chain(self, p: Production) -> None:
         """chain : chain COLON"""
@@ -136,9 +139,10 @@ class BuildfileGrammar(WordGrammar[BuildfileLexer]):
         | PERCENT value NEWLINE script
         | PERCENT value NEWLINE choice
         """
-        header, at = (None, p[1][0].at) if len(p) == 2 else (p[2], self.at(p, 1))
-        script = p[len(p) - 1]
-        p[0] = Recipe(header, script[0] if p.slice[-1].type == "script" else script, at)
+        last = p.slice[-1]
+        script = last.value[0] if last.type == "script" else last.value
+        header, at = (None, script.at) if len(p.slice) == 2 else (p[2], self.at(p, 1))
+        p[0] = Recipe(header, script, at)
 
     def p_script(self, p: Production) -> None:
         """script : RECIPE

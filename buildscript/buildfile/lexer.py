@@ -1,13 +1,16 @@
 """The lexer of buildfiles: it tells the kinds of line apart and picks the state for each."""
 
 import re
+from functools import cache
+from sys import intern
 
 from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
 from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from ..syntax.tree import Group, Text, Word
-from .tree import Script
+from ..values.names import Name, name_of
+from .tree import Link, PlainName, Script
 
 _DIRECTIVES = (
     "assert assert! break config.environment continue dump export fail include info print run "
@@ -30,6 +33,11 @@ KEYWORDS = {
 }
 
 _REST_IS_BLANK = r"(?=[ \t]*[\n\#])"
+
+_PLAIN_WORD = r"[\w./-]++(?:\{[\w./-]++(?<!/)\})?+"
+_PLAIN_LINK = rf"{_PLAIN_WORD}(?:[ \t]++{_PLAIN_WORD})*+[ \t]*+"
+_plain_chain = re.compile(rf"{_PLAIN_LINK}(?::[ \t]*+{_PLAIN_LINK})++\n").match
+_plain_pieces = re.compile(r"([\w./-]++)(?:\{([^}]++)\})?|[:\n]").finditer
 
 
 class BuildfileLexer(WordLexer):
@@ -60,7 +68,7 @@ class BuildfileLexer(WordLexer):
         language = opening.lstrip("{")
         closing = "}" * (len(opening) - len(language))
         lexer = self.lexer
-        end = re.compile(rf"^[ \t]*{closing}[ \t]*$", re.M).search(lexer.lexdata, lexer.lexpos)
+        end = _line_of(closing).search(lexer.lexdata, lexer.lexpos)
         if end is None:
             at = Location(self.source, self.base + lexer.lexlen)
             error = UserError(f"expected '{closing}' instead of the end of the file", at)
@@ -91,12 +99,33 @@ class BuildfileLexer(WordLexer):
     def t_line_keyword(self, t: Token) -> Token | None:
         if t.value not in KEYWORDS:
             self.keyword = ""
+            if line := _plain_chain(self.lexer.lexdata, t.lexpos):
+                return self._chain(t, line.end())
             self.lexer.lexpos = t.lexpos
             self.lexer.begin("names")
             return None
         self.keyword = t.value
         t.type, state = KEYWORDS[t.value]
         self.lexer.begin(state)
+        return t
+
+    def _chain(self, t: Token, end: int) -> Token:
+        """Take a whole line of plain names and colons, as most lines of a large buildfile are."""
+        links: list[Link] = []
+        items: list[PlainName] = []
+        for piece in _plain_pieces(self.lexer.lexdata, t.lexpos, end):
+            before, inner = piece.groups()
+            if before is None:
+                links.append(Link((), tuple(items), items[0].at))
+                items = []
+                continue
+            if inner is None:
+                name = name_of(before)
+            else:
+                directory, slash, kind = before.rpartition("/")
+                name = Name(inner, directory + slash, intern(kind))
+            items.append(PlainName(name, Location(self.source, self.base + piece.start())))
+        t.type, t.value, self.lexer.lexpos = "PLAIN_CHAIN", links, end
         return t
 
     # Targets, prerequisites and variable names.
@@ -146,3 +175,8 @@ class BuildfileLexer(WordLexer):
     @rule(r"[{}@]")
     def t_names_cases_AT(self, t: Token) -> Token:
         return self.name_syntax(t)
+
+
+@cache
+def _line_of(text: str) -> re.Pattern[str]:
+    return re.compile(rf"^[ \t]*{text}[ \t]*$", re.M)

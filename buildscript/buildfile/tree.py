@@ -3,6 +3,7 @@
 from ..source.locations import Location
 from ..syntax.node import Node
 from ..syntax.tree import Attribute, Values, Word
+from ..values.names import Name
 
 
 class AdhocGroup(Node):
@@ -12,11 +13,18 @@ class AdhocGroup(Node):
     at: Location
 
 
+class PlainName(Node):
+    """`text` or `type{text}` in a line that has only such words, and so nothing to evaluate."""
+
+    name: Name
+    at: Location
+
+
 class Link(Node):
     """What stands before, between or after the colons of a line. It may be empty."""
 
     attributes: tuple[Attribute, ...]
-    items: tuple[Word | AdhocGroup, ...]
+    items: tuple[Word | PlainName | AdhocGroup, ...]
     at: Location
 
 

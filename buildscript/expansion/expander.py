@@ -113,13 +113,7 @@ class Expander:
             raise error.locate(words[0].at if words else None) from None
 
     def condition(self, expression: Expression) -> bool:
-        value = self.expression(expression)
-        try:
-            if value.type not in (None, BOOL):
-                raise UserError(f"expected true or false instead of a value of type {value.type}")
-            return bool(value.to(BOOL))
-        except UserError as error:
-            raise error.locate(expression.at) from None
+        return _truth(self.expression(expression), expression)
 
     def attributes(self, attributes: Iterable[Attribute]) -> dict[str, Value | None]:
         """Evaluate attributes of any kind; one without `=` has the value None."""
@@ -175,10 +169,11 @@ class Expander:
             case Ternary():
                 chosen = self.condition(expression.condition)
                 return self.expression(expression.then if chosen else expression.otherwise)
-            case Operation(operators=("||", *_)):
-                return BOOL(any(map(self.condition, expression.operands)))
-            case Operation(operators=("&&", *_)):
-                return BOOL(all(map(self.condition, expression.operands)))
+            case Operation(operators=("||" | "&&", *_), operands=(first, *rest)):
+                left, is_or = self.expression(first), expression.operators[0] == "||"
+                if _truth(left, first) == is_or:
+                    return left
+                return BOOL((any if is_or else all)(map(self.condition, rest)))
             case Operation(operands=(first, *rest)):
                 left = self.expression(first)
                 for sign, right in zip(expression.operators, rest, strict=True):
@@ -295,6 +290,15 @@ def compare(left: Value, right: Value) -> int:
         return right.is_empty - left.is_empty
     first, second = kind.order(left.data), kind.order(right.data)
     return 0 if first == second else -1 if first < second else 1
+
+
+def _truth(value: Value, source: Expression) -> bool:
+    try:
+        if value.type not in (None, BOOL):
+            raise UserError(f"expected true or false instead of a value of type {value.type}")
+        return bool(value.to(BOOL))
+    except UserError as error:
+        raise error.locate(source.at) from None
 
 
 def _single_text(names: Names, part: Expansion) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..patterns import wildcards
 from ..source.diagnostics import UserError
 from ..values.context import Context
-from ..values.names import Name
+from ..values.names import Name, usable_path
 from ..values.targets import FILE, TargetType, join_extension, split_extension
 
 
@@ -34,14 +34,14 @@ def search(entries: list[tuple[bool, str]], prefix: Name, context: Context) -> l
     if not entries:
         return []
     kind = context.target_types().get(prefix.type)
-    start = prefix.directory
+    start = usable_path(prefix.directory)
     if not start.startswith("/") and (base := context.pattern_base()) is not None:
         start = base + start
     anchored = start.startswith("/") or all(text.startswith("/") for _, text in entries)
     if not anchored or (prefix.type and kind is None):
         return _unexpanded(entries, prefix)
 
-    globs = [(included, _glob(text, kind, context)) for included, text in entries]
+    globs = [(included, _glob(usable_path(text), kind, context)) for included, text in entries]
     directories = globs[0][1].text.endswith("/")
     found: dict[str, _Glob] = {}
     for included, glob in globs:

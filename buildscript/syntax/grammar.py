@@ -71,9 +71,10 @@ class WordGrammar(Grammar[_Lexer]):
 
     def p_attributes(self, p: Production) -> None:
         """attributes : LBRACKET attribute_list RBRACKET
+        | LBRACKET attribute_list COMMA RBRACKET
         | LBRACKET RBRACKET
         """
-        p[0] = tuple(p[2]) if len(p) == 4 else ()
+        p[0] = tuple(p[2]) if len(p) > 3 else ()
 
     def p_attribute(self, p: Production) -> None:
         """attribute : word
@@ -203,6 +204,9 @@ class WordGrammar(Grammar[_Lexer]):
         else:
             spelling = re.match(r"\S{0,30}", at.source.text[at.offset : at.offset + 30])
             found = f"'{spelling and spelling[0]}'"
+        if token and token.type == "WORD" and self._awaited_closers()[-1:] == ["RBRACKET"]:
+            hint = "commas separate attributes, as in [string, null]"
+            return UserError(f"expected ',' or ']' instead of {found}", at, [hint])
         # A state that could only reduce lists every token that may follow anywhere.
         expected = self.expected() - set(_CLOSERS.values())
         if closers := self._awaited_closers():

@@ -77,6 +77,13 @@ def name_of(text: str) -> Name:
     return Name("", text) if text.endswith("/") else Name(text)
 
 
+def usable_path(path: str) -> str:
+    """Return a path, once sure that the system can be asked about it."""
+    if "\0" in path:
+        raise UserError("a path cannot hold a NUL character")
+    return path
+
+
 def pairs(names: Iterable[Name]) -> Iterator[tuple[Name, Name | None]]:
     """Yield each element of a list: a name, and its second half if it starts a pair."""
     rest = iter(names)

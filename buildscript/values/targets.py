@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..source.diagnostics import UserError, suggestion
-from .names import Name
+from .names import Name, usable_path
 
 
 class TargetType(NamedTuple):
@@ -69,7 +69,7 @@ class TargetName(NamedTuple):
 
 def identify(name: Name, types: Mapping[str, TargetType]) -> TargetName:
     """Take a name apart. The directory stays as written: relative, and not normalized."""
-    path = name.directory + name.value
+    path = usable_path(name.directory + name.value)
     leaf = path[path.rfind("/") + 1 :]
     if name.type:
         if (kind := types.get(name.type)) is None:
@@ -93,6 +93,9 @@ def split_extension(leaf: str) -> tuple[str, str | None]:
     """Split at the last dot. Two dots stand for a plain one, and three force the split."""
     if "." not in leaf:
         return leaf, None
+    stem, _, extension = leaf.rpartition(".")
+    if stem and ".." not in leaf:
+        return stem, extension
     runs = list(re.finditer(r"\.+", leaf))
     if any(len(run[0]) % 2 and len(run[0]) > 3 for run in runs):
         raise UserError(f"invalid sequence of dots in the target name '{leaf}'")

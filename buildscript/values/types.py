@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..source.diagnostics import UserError
-from .names import Name, Names, join_pair, name_of, pairs, texts
+from .names import Name, Names, join_pair, name_of, pairs, texts, usable_path
 from .value import NULL, Value, ValueType, untyped
 
 
@@ -89,7 +89,7 @@ class Path(Scalar):
     """A path keeps its trailing slash, but does not count it when compared or quoted."""
 
     def from_text(self, text: str) -> str:
-        return text.rstrip("/") + "/" if text.endswith("/") else text
+        return usable_path(text.rstrip("/") + "/" if text.endswith("/") else text)
 
     def text(self, data: str) -> str:
         return data.rstrip("/") or data[:1]
@@ -111,7 +111,7 @@ class DirPath(Path):
     """Unless it is empty, the data ends in a slash."""
 
     def from_text(self, text: str) -> str:
-        return text and text.rstrip("/") + "/"
+        return text and usable_path(text.rstrip("/") + "/")
 
 
 class AbsDirPath(DirPath):

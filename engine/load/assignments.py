@@ -1,15 +1,17 @@
 """Assigning variables, on a scope, a target, a prerequisite or a pattern of targets."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from buildscript.buildfile.tree import AdhocGroup, Assignment, Link
+from buildscript.buildfile.tree import AdhocGroup, Assignment, Link, PlainName
 from buildscript.expansion.assignment import assign, combine
 from buildscript.expansion.expander import Expander
+from buildscript.expansion.name_groups import generate
 from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.syntax.tree import Word
 from buildscript.values.context import InnerContext
-from buildscript.values.names import Names, Pattern, Patterns, show
+from buildscript.values.names import Name, Names, Pattern, Patterns, show
 from buildscript.values.type_names import type_named
 from buildscript.values.types import STRING, TYPES
 from buildscript.values.value import Value, ValueType
@@ -27,12 +29,15 @@ _VISIBILITIES = {v.name.lower(): v for v in Visibility}
 
 
 def link_names(expander: Expander, link: Link) -> Names:
-    words = []
-    for item in link.items:
-        if isinstance(item, AdhocGroup):
-            raise UserError("a group in <> can only stand before the first colon", item.at)
-        words.append(item)
-    return expander.names(words)
+    return tuple([name for item in link.items for name in item_names(expander, item)])
+
+
+def item_names(expander: Expander, item: Word | PlainName | AdhocGroup) -> Sequence[Name]:
+    if isinstance(item, PlainName):
+        return (item.name,)
+    if isinstance(item, AdhocGroup):
+        raise UserError("a group in <> can only stand before the first colon", item.at)
+    return generate(expander, item)
 
 
 def variable_name(scope: Scope, link: Link, names: Names | None = None) -> str:

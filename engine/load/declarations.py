@@ -3,20 +3,22 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from buildscript.buildfile.tree import AdhocGroup, Assignment, Body, Declaration, Link
+from buildscript.buildfile.tree import AdhocGroup, Assignment, Body, Declaration, Link, PlainName
 from buildscript.expansion.expander import Expander
 from buildscript.source.diagnostics import UserError, suggestion
 from buildscript.source.locations import Location
-from buildscript.values.names import Name, Names, Pattern, Patterns, pairs, show
+from buildscript.values.names import Name, Names, Pattern, Patterns, pairs, show, texts
 from buildscript.values.targets import identify
 from buildscript.values.types import STRING
+from buildscript.values.value import Value
 
+from ..model.operations import DEFAULT
 from ..model.scopes import Scope
 from ..model.targets import PatternRule, Prerequisite, Target
 from ..model.variables import NamePattern
 from . import assignments, projects
 from .patterns import read_pattern, split_regex
-from .recipes import read_recipes
+from .recipes import read_recipes, warn_unused
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
@@ -106,7 +108,9 @@ def _heads(scope: Scope, link: Link) -> list[Head]:
     heads: list[Head] = []
     glued_at, start = -1, 0
     for item in link.items:
-        if not isinstance(item, AdhocGroup):
+        if isinstance(item, PlainName):
+            heads.append(Head(item.name, None, item.at))
+        elif not isinstance(item, AdhocGroup):
             glued_at, start = item.end, len(heads)
             heads += (Head(name, out, item.at) for name, out in pairs(expander.names([item])))
         elif item.at.offset == glued_at:
@@ -157,21 +161,42 @@ def _enter_head(scope: Scope, head: Head, hint: str | None) -> Target:
         if member.maker is None:
             member.maker = target
             target.members.append(member)
+            _check_member(scope, member)
         elif member.maker is not target:
             raise UserError(f"{member} is already a member of {member.maker}", head.at)
     return target
 
 
-def _attribute(scope: Scope, link: Link, name: str) -> str | None:
+def _check_member(scope: Scope, target: Target) -> None:
+    if target.maker and (recipe := target.recipes.get(DEFAULT)):
+        warn_unused(scope, recipe.at, f"{target} is made together with {target.maker}")
+
+
+def _rule_hint(scope: Scope, link: Link) -> str | None:
+    """Return the hint of `[rule_hint=NAME]` or `[rule_hint=update@NAME]`."""
+    if (value := _attribute(scope, link, "rule_hint")) is None:
+        return None
+    hints = {op: rule for op, _, rule in (text.rpartition("@") for text in texts(value.names))}
+    chosen = hints.get(DEFAULT) or hints.get("")
+    if other := next((op for op, rule in hints.items() if op and rule != chosen), None):
+        advice = "the rule that updates a target serves all its operations"
+        raise UserError(f"another rule for {other} is not supported", None, [advice])
+    return chosen
+
+
+def _attribute(scope: Scope, link: Link, name: str) -> Value | None:
     """Return the value of the only attribute that a link may have."""
     if not link.attributes:
         return None
     attributes = Expander(scope).attributes(link.attributes)
     if unknown := next((attribute for attribute in attributes if attribute != name), None):
+        if unknown.endswith(f"@{name}"):
+            advice = f"declare the member itself, with [{name}=...]"
+            raise UserError(f"the attribute {unknown} is not supported", None, [advice])
         raise UserError(f"unknown target attribute '{unknown}'", None, suggestion(unknown, [name]))
     if (value := attributes.get(name)) is None or value.is_empty:
         raise UserError(f"the attribute {name} needs a value")
-    return str(value.to(STRING))
+    return value
 
 
 def _mark_declared(evaluator: "Evaluator", targets: Iterable[Target], at: Location) -> None:
@@ -187,7 +212,7 @@ def _assign_on_heads(
 ) -> list[Target]:
     """Assign variables on each target and each pattern, and return the targets."""
     scope = evaluator.scope
-    hint, targets = _attribute(scope, link, "rule_hint"), []
+    hint, targets = _rule_hint(scope, link), []
     for head in heads:
         if head.name.pattern is None:
             targets.append(_enter_head(scope, head, hint))
@@ -215,7 +240,7 @@ Chained = dict[Target, list[Prerequisite]]
 
 def _chain(evaluator: "Evaluator", first: Link, heads: list[Head], links: list[Link]) -> Chained:
     """Declare `a: b: c`. Return the last targets, each with the prerequisites that it gained."""
-    scope, hint = evaluator.scope, _attribute(evaluator.scope, first, "rule_hint")
+    scope, hint = evaluator.scope, _rule_hint(evaluator.scope, first)
     chained: Chained = {}
     for link in links:
         if not heads:
@@ -243,10 +268,12 @@ def _imported(evaluator: "Evaluator", head: Head) -> Iterable[tuple[Name, Name |
 
 
 def _needed(evaluator: "Evaluator", link: Link) -> Iterator[Head]:
-    expander = evaluator.expander
     for item in link.items:
-        names = assignments.link_names(expander, Link(link.attributes, (item,), link.at))
-        yield from (Head(name, out, item.at) for name, out in pairs(names))
+        if isinstance(item, PlainName):
+            yield Head(item.name, None, item.at)
+        else:
+            names = assignments.item_names(evaluator.expander, item)
+            yield from (Head(name, out, item.at) for name, out in pairs(names))
 
 
 def prerequisite(scope: Scope, name: Name, out: Name | None, at: Location) -> Prerequisite:
@@ -273,6 +300,8 @@ def _add_recipes(evaluator: "Evaluator", statement: Declaration, targets: list[T
                 error = UserError(f"{target} already has a recipe for {operation}", at)
                 raise error.note("the first is here", target.recipes[operation].at)
             target.recipes[operation] = recipe
+            if operation == DEFAULT:
+                _check_member(evaluator.scope, target)
 
 
 def _declare_rule(
@@ -296,7 +325,8 @@ def _declare_rule(
     if not statement.recipes:
         raise UserError("expected the recipe of this pattern rule")
     recipes = {op: recipe for op, recipe, _ in read_recipes(evaluator, statement.recipes, inner)}
-    title = _attribute(scope, statement.chain[0], "rule_name")
+    named = _attribute(scope, statement.chain[0], "rule_name")
+    title = None if named is None else named.to(STRING)
     rule = PatternRule(title, pattern, head.members, prerequisites, recipes, inner, statement.at)
     inner.rules.append(rule)
     scope.workspace.has_pattern_rules = True

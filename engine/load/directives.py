@@ -8,7 +8,7 @@ from buildscript.buildfile.tree import Definition, Directive
 from buildscript.source.diagnostics import Diagnostic, Severity, UserError, suggestion
 from buildscript.source.locations import Location
 from buildscript.source.reading import decode_source
-from buildscript.values.names import Name, pairs, texts
+from buildscript.values.names import Name, pairs, texts, usable_path
 from buildscript.values.targets import CORE_TYPES, TargetType, identify
 from buildscript.values.value import EMPTY
 
@@ -71,7 +71,7 @@ def _assert(evaluator: "Evaluator", directive: Directive) -> None:
 def _source(evaluator: "Evaluator", directive: Directive) -> None:
     default = evaluator.default_target
     for name, at in _names(evaluator, directive, "no_default_target"):
-        path = os.path.normpath(os.path.join(evaluator.scope.src_base, name.text))
+        path = os.path.normpath(os.path.join(evaluator.scope.src_base, usable_path(name.text)))
         evaluator.source(path, at)
     if directive.value.attributes:
         evaluator.default_target = default
@@ -83,7 +83,7 @@ def _include(evaluator: "Evaluator", directive: Directive) -> None:
         where = "while a project bootstraps" if project.stage == "booting" else "outside a project"
         raise UserError(f"nothing can be included {where}")
     for name, at in _names(evaluator, directive, "allow_cycle"):
-        path = os.path.join(scope.src_base, name.text)
+        path = os.path.join(scope.src_base, usable_path(name.text))
         directory, leaf = (path, "") if scope.system.is_directory(path) else os.path.split(path)
         out = scope.out_directory(normalize("/", directory))
         try:
@@ -115,9 +115,21 @@ def _run(evaluator: "Evaluator", directive: Directive) -> None:
 def _using(evaluator: "Evaluator", directive: Directive) -> None:
     optional = directive.keyword == "using?"
     for name, version in pairs(name for name, _ in _names(evaluator, directive)):
+        if name.text in ("build", "build2"):
+            _require_version(version)
+            continue
         if version is not None:
             raise UserError(f"the module {name} cannot be asked for by version")
         using.request(evaluator.loader, name.text, evaluator.scope, directive.value.at, optional)
+
+
+def _require_version(least: Name | None) -> None:
+    """Perform `using build@VERSION`, by which a project without a manifest asks for a language."""
+    from .versions import BUILD2_VERSION, parse_version
+
+    if least and parse_version(least.text).order > parse_version(BUILD2_VERSION).order:
+        note = f"this is the language of build2 {BUILD2_VERSION}"
+        raise UserError(f"the project needs build2 >= {least}", None, [note])
 
 
 def _export(evaluator: "Evaluator", directive: Directive) -> None:

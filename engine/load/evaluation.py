@@ -55,6 +55,8 @@ class Evaluator:
         self.exported: Value | None = None
         self.default_target: Target | None = None
         self.loops = 0
+        #: Those that have had their warning, which a loop is not to repeat.
+        self.unused_recipes: set[Location] = set()
 
     @property
     def expander(self) -> Expander:

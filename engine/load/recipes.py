@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from buildscript.buildfile import tree
-from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.diagnostics import Diagnostic, UserError, suggestion
 from buildscript.source.locations import Location, Source
 from buildscript.syntax.tree import Eval, Text, Values, Word
+from buildscript.values.names import usable_path
 from buildscript.values.types import STRING
 
 from ..model.operations import DEFAULT
@@ -18,6 +19,9 @@ from .outlines import read_recipe
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
+
+# The operations that look for a recipe. The others are made of these, or run no commands.
+_SCRIPTED = (DEFAULT, "clean", "test", "install", "uninstall")
 
 
 def read_recipes(
@@ -36,14 +40,27 @@ def read_recipes(
             if script is None:
                 continue
             source, begin, end = _text(evaluator, script)
-            if operations:
-                syntax = _syntax(evaluator.scope, owner)
-                read = read_recipe(
-                    source, begin, end, syntax, operations, diag, script.at, evaluator.scope.project
-                )
-                yield from ((operation, read, recipe.at) for operation in operations)
+            if not operations:
+                if recipe.at not in evaluator.unused_recipes:
+                    evaluator.unused_recipes.add(recipe.at)
+                    warn_unused(evaluator.scope, recipe.at, _why_unused(evaluator))
+                continue
+            syntax = _syntax(evaluator.scope, owner)
+            read = read_recipe(
+                source, begin, end, syntax, operations, diag, script.at, evaluator.scope.project
+            )
+            yield from ((operation, read, recipe.at) for operation in operations)
         except UserError as error:
             raise error.locate(recipe.at) from None
+
+
+def warn_unused(scope: Scope, at: Location, why: str) -> None:
+    scope.workspace.warn(Diagnostic("warning", f"this recipe will never run: {why}", at))
+
+
+def _why_unused(evaluator: "Evaluator") -> str:
+    names = [name for name in _SCRIPTED if evaluator.loader.operations[name].is_supported]
+    return f"recipes run only to perform {', '.join(names[:-1])} or {names[-1]}"
 
 
 def _header(evaluator: "Evaluator", header: Values | None) -> tuple[list[str], str | None]:
@@ -76,7 +93,7 @@ def _operations(evaluator: "Evaluator", words: Iterable[Word]) -> Iterator[str]:
                     if name not in known or known[name].is_meta:
                         notes = suggestion(name, (n for n in known if not known[n].is_meta))
                         raise UserError(f"unknown operation '{name}'", word.at, notes)
-                    if known[name].is_supported:
+                    if name in _SCRIPTED and known[name].is_supported:
                         yield name
 
 
@@ -99,7 +116,7 @@ def _text(evaluator: "Evaluator", script: tree.Script) -> tuple[Source, int, int
     holder = script.at.path
     base = os.path.dirname(holder) if os.path.isabs(holder) else evaluator.scope.src_base
     source = evaluator.loader.read(
-        evaluator.scope, os.path.normpath(os.path.join(base, words[1])), script.at
+        evaluator.scope, os.path.normpath(os.path.join(base, usable_path(words[1]))), script.at
     )
     return source, 0, len(source.text)
 

@@ -49,6 +49,8 @@ _TYPES = {
     "json_set": (_JSON, [0, 1, 3]),
     "json_map": (["a@1", "2@b", "true@null"], [0, 1, 2]),
 }
+# `names` serves for values without a type.
+_TYPED = [kind for kind in _TYPES if kind != "names"]
 
 _REGEXES = ["'a'", "'(.)(b?)'", "'.*'", "'^a|b$'", "'[a-z]+'", "'x*'", r"'(.+)\.(.+)'", "''", "'/'"]
 _FORMATS = ["x", r"'\1'", "'$&$&'", r"'\U\1\E-'", "''", "'$2$1'", "d/"]
@@ -76,7 +78,7 @@ class Generator(random.Random):
             case 0:
                 lines.append(f"x {self._one('+=', '=+')} {self._one('$y', self._value())}")
             case 1:
-                lines.append(f"x = [{self.choice(list(_TYPES))}] {self._one('$x', '$x $y')}")
+                lines.append(f"x = [{self.choice(_TYPED)}] {self._one('$x', '$x $y')}")
             case 2:
                 lines.append("for e: $x\n  print $type($e) $e")
             case 3:
@@ -146,7 +148,7 @@ class Generator(random.Random):
         return [make() for _ in range(self.choice(counts))]
 
     def _value(self, kind=None):
-        kind = kind or self._one(None, "string", "path", "dir_path", *self.sample(list(_TYPES), 3))
+        kind = kind or self._one(None, "string", "path", "dir_path", *self.sample(_TYPED, 3))
         if self.random() < 0.07:
             return f"[{kind}, null]" if kind else "[null]"
         return f"[{kind}] {self._words(kind)}".strip() if kind else self._words("names")

@@ -4,10 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bdoit.load.assignments import item_names
 from buildscript.buildfile.grammar import parse_buildfile
 from buildscript.buildfile.tree import Assignment, Declaration, Definition, Directive, If, Script
+from buildscript.expansion.expander import Expander
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Source
+from buildscript.values.context import Context
 
 
 def parse(text):
@@ -87,3 +90,32 @@ def test_any_text_parses_or_gives_a_located_error(text):
         assert all(statement.at.offset <= len(text) for statement in parse(text))
     except UserError as error:
         assert error.at.offset <= len(text) + 1
+
+
+WORDS = [
+    "a",
+    "d/",
+    "./",
+    "d/a.b",
+    "file{a}",
+    "d/file{e/a}",
+    "d/{a}",
+    "dir{d/}",
+    "é{é}",
+    "a{b}c",
+    "if",
+]
+LINKS = st.lists(st.sampled_from(WORDS), min_size=1, max_size=3).map(" ".join)
+
+
+@given(st.lists(LINKS, min_size=1, max_size=3), st.sampled_from([":", ": ", " :\t"]))
+def test_a_plain_line_means_what_it_would_with_a_comment(links, colon):
+    def names(line):
+        (declaration,) = parse(line)
+        return [
+            [(name, item.at.offset) for item in link.items for name in item_names(expander, item)]
+            for link in declaration.chain
+        ]
+
+    expander, line = Expander(Context()), colon.join(["first", *links])
+    assert names(line) == names(line + " # comment")

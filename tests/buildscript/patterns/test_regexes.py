@@ -234,3 +234,20 @@ def test_any_pattern_is_refused_or_means_the_same_to_both_engines(pattern):
             [match.span() for match in regex.finditer(pattern + "aab", timer)] for timer in timers()
         )
     assert plain == stoppable
+
+
+def test_an_early_timeout_of_the_engine_is_not_the_deadline():
+    class Hasty(Timer):
+        """Gives the engine no time at first, as when other threads use up its CPU time."""
+
+        asked = 0
+
+        def remaining(self):
+            self.asked += 1
+            return 1e-6 if self.asked % 2 else super().remaining()
+
+    text, regex = "ab" * 20_000, compile_regex("(?:a|b)+?b")
+    timer = Hasty(Deadline.after(600, "the test"))
+    assert regex.fullmatch(text, timer)
+    assert [match.start() for match in regex.finditer(text, timer)] == [*range(0, len(text), 2)]
+    assert timer.asked == 4

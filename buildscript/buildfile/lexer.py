@@ -95,7 +95,7 @@ class BuildfileLexer(WordLexer):
         self.lexer.begin("value")
         return t
 
-    @rule(r"[a-z.]++[!?]?+(?:(?<=!)|(?=[\n(\#]|[ \t]++(?![+?]?=)))|(?=[^\#])")
+    @rule(r"[a-z.]++[!?]?+(?:(?<=!)|(?=[\n(\#]|[ \t]++(?![+?]?=)))|(?!\\\n)(?=[^\#])")
     def t_line_keyword(self, t: Token) -> Token | None:
         if t.value not in KEYWORDS:
             self.keyword = ""

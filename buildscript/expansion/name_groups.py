@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _NO_PREFIX = Name()
 _is_ordinary = re.compile(r"[\w./-]+").fullmatch
+_is_regex = re.compile(r"(?s)[~^][^A-Za-z0-9].").match
 
 
 def generate(expander: "Expander", word: Word, prefix: Name = _NO_PREFIX) -> list[Name]:
@@ -105,8 +106,8 @@ def _leaf(expander: "Expander", parts: Sequence[Part], prefix: Name) -> list[Nam
 
     joined = expander.join(parts)
     mode = expander.patterns
-    if mode is Patterns.KEEP and (sign := _leading(parts)) in ("~", "^") and len(joined.text) > 2:
-        return [prefix._replace(value=joined.text[1:], pattern=Pattern(sign))]
+    if mode is Patterns.KEEP and _leading(parts) and _is_regex(joined.text):
+        return [prefix._replace(value=joined.text[1:], pattern=Pattern(joined.text[0]))]
     name = _nest(prefix, _parse(joined.text, joined.quoted))
     if (
         mode is Patterns.IGNORE

@@ -60,7 +60,7 @@ class Name(NamedTuple):
 
     def __str__(self) -> str:
         if not self.type:
-            return self.text or "{}"
+            return self.text + ("" if self.value or self.directory else "{}")
         project = "" if self.project is None else f"{self.project}%"
         directory, value = self.directory, self.value
         if not value:

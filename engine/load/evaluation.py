@@ -129,6 +129,9 @@ class Evaluator:
 
     def _for(self, loop: For) -> None:
         name = assignments.variable_name(self.scope, loop.variable)
+        if name.endswith("]"):
+            hint = "put a space between the variable and the attributes of the elements"
+            raise UserError(f"expected a variable name instead of '{name}'", None, [hint])
         kind, null = self.expander.value_attributes(loop.attributes)
         if null:
             raise UserError("the elements of a loop cannot be null")

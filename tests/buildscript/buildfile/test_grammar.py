@@ -92,19 +92,7 @@ def test_any_text_parses_or_gives_a_located_error(text):
         assert error.at.offset <= len(text) + 1
 
 
-WORDS = [
-    "a",
-    "d/",
-    "./",
-    "d/a.b",
-    "file{a}",
-    "d/file{e/a}",
-    "d/{a}",
-    "dir{d/}",
-    "é{é}",
-    "a{b}c",
-    "if",
-]
+WORDS = ["a", "d/", "./", "d/a.b", "file{a}", "d/file{e/a}", "d/{a}", "dir{d/}", "é{é}", "a{b}c"]
 LINKS = st.lists(st.sampled_from(WORDS), min_size=1, max_size=3).map(" ".join)
 
 

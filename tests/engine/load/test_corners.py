@@ -41,6 +41,7 @@ def tree(project):
             "true false odd....",
         ),
         ("print $regex.find_search(a file{b}, a)", "true"),
+        ("\\ ¶ print zip% ¶ file{~ab}: ¶ print 2", "zip%{} ¶ 2"),
         ("using build@0.16.0 build2 ¶ print fine", "fine"),
     ],
 )
@@ -64,6 +65,7 @@ NUL = "a path cannot hold a NUL character"
         ("define [member_hint] g: group", "1:1: the attribute member_hint is not supported"),
         ("[exe@rule_hint=a] b:", "1:19: the attribute exe@rule_hint is not supported"),
         ("[rule_hint=a test@c] b:", "1:22: another rule for test is not supported"),
+        ("for n[uint64]: 1 ¶ break", "1:1: expected a variable name instead of 'n[uint64]'; put a"),
         ("using build@1.0.0", "1:1: the project needs build2 >= 1.0.0; this is the language of"),
         ('source "a$\\0"', f"1:1: {NUL}"),
         ('include "a$\\0"', f"1:1: {NUL}"),
@@ -74,7 +76,7 @@ NUL = "a path cannot hold a NUL character"
         ("a: ¶ {{ ¶ true ¶ buildscript.syntax = 1 ¶ }}", "4:1: buildscript.syntax can only be set"),
         (
             "a: ¶ {{ ¶ buildscript.syntax = 2 ¶ if true ¶ true ¶ end ¶ }}",
-            "6:1: ",
+            "6:1: 'end' belongs to syntax 1",
         ),
     ],
 )

@@ -17,6 +17,8 @@ class BuildRecord(NamedTuple):
     discovered_outputs: tuple[str, ...] = ()
     #: What else it asked as it ran, such as where a program is.
     answers: AnswerList = ()
+    #: A digest of its signature and its planned files, by which a saved plan knows it.
+    definition: str = ""
 
 
 def builds_in(cache: Cache, root: str) -> Section:

@@ -1,8 +1,14 @@
-"""The engine's own state, in `.bdoit/` at an output root. Losing it costs only time."""
+"""The engine's own state, in `.bdoit/` at an output root. Losing it costs only time.
 
+A section is a file that is replaced in one step, and a journal of the entries that have changed
+since. Both carry digests, so damage is noticed.
+"""
+
+import binascii
 import contextlib
 import marshal
 import os
+from collections.abc import Collection
 from typing import Any
 
 from buildscript.files.writing import replace_file
@@ -13,33 +19,87 @@ from .. import __version__
 
 DIRECTORY = ".bdoit"
 _JOURNAL = ".journal"
+#: A section is written whole once its journal holds one entry in so many.
+_JOURNAL_SHARE = 20
 #: The last number goes up whenever the contents of a section change their form.
 _FORMAT = f"bdoit {__version__}/{marshal.version}/2 ".encode()
 
 
 class Section(dict[str, Any]):
-    """One file of the cache, as a dictionary of plain data. Replace entries; do not edit them."""
+    """One part of the cache, as a dictionary of plain data. Replace entries; do not edit them."""
 
     def __init__(self, path: str) -> None:
         super().__init__()
         self.path = path
-        self.changed = False
+        #: The keys that differ from what is on the disk.
+        self.unsaved: set[str] = set()
+        #: The header of the file, which the journal belongs to, and how many entries that has.
+        self._base = b""
+        self._journalled = 0
 
     def __setitem__(self, key: str, value: Any) -> None:
-        self.changed = True
+        self.unsaved.add(key)
         super().__setitem__(key, value)
-
-    def commit(self, key: str) -> None:
-        """Put one entry on the disk now, in a journal, so that it outlives even a kill."""
-        with contextlib.suppress(OSError):  # Saving the whole will say what is wrong.
-            _make_directory(self.path)
-            with open(self.path + _JOURNAL, "ab") as file:
-                file.write(_framed(marshal.dumps((key, self[key])).hex().encode()) + b"\n")
 
     def discard(self, key: str) -> None:
         if key in self:
-            self.changed = True
+            self.unsaved.add(key)
             del self[key]
+
+    def commit(self, key: str) -> None:
+        """Put one entry on the disk now, so that it outlives even a kill."""
+        with contextlib.suppress(OSError):  # Saving the whole will say what is wrong.
+            self._append([key])
+
+    def read(self) -> bool:
+        """Return False if the file is damaged."""
+        try:
+            with open(self.path, "rb") as file:
+                header, body = file.readline(), file.read()
+        except OSError:
+            header = body = b""
+        else:
+            if header != _header(body):
+                self.unsaved.add("")
+                return not header.startswith(_FORMAT) and header.startswith(b"bdoit ")
+            self.update(marshal.loads(body))
+        self._base = header
+        with contextlib.suppress(OSError), open(self.path + _JOURNAL, "rb") as file:
+            for line in file:
+                if line.endswith(b"\n") and line == self._line(data := line[33:-1]):
+                    self._replay(*marshal.loads(binascii.a2b_base64(data)))
+        return True
+
+    def save(self) -> None:
+        """A few changes to a large section only go to its journal."""
+        unsaved, self.unsaved = self.unsaved, set()
+        if self._base and (self._journalled + len(unsaved)) * _JOURNAL_SHARE < len(self):
+            self._append(unsaved)
+            return
+        _make_directory(self.path)
+        body = marshal.dumps(dict(self))
+        replace_file(self.path, [header := _header(body), body])
+        self._base, self._journalled = header, 0
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(self.path + _JOURNAL)
+
+    def _append(self, keys: Collection[str]) -> None:
+        _make_directory(self.path)
+        entries = (marshal.dumps((key, self.get(key))) for key in keys)
+        lines = [self._line(binascii.b2a_base64(entry, newline=False)) for entry in entries]
+        with open(self.path + _JOURNAL, "ab") as file:
+            file.write(b"".join([b"\n", *lines]))  # The last write may have been cut short.
+        self._journalled += len(keys)
+
+    def _line(self, data: bytes) -> bytes:
+        return b"%s %s\n" % (digest_bytes(_FORMAT + self._base + data).encode(), data)
+
+    def _replay(self, key: str, value: object) -> None:
+        self._journalled += 1
+        if value is None:
+            self.pop(key, None)
+        else:
+            self.update({key: value})
 
 
 class Cache:
@@ -53,24 +113,24 @@ class Cache:
     def section(self, root: str, name: str) -> Section:
         if (section := self._sections.get((root, name))) is None:
             section = self._sections[root, name] = Section(section_path(root, name))
-            self._read(section)
-            _read_journal(section)
+            if not section.read():
+                self._complain(f"{section.path} is damaged; starting afresh")
         return section
 
-    @property
-    def paths(self) -> list[str]:
-        return [section.path for section in self._sections.values()]
+    def fresh_section(self, root: str, name: str) -> Section:
+        """Return an empty section, to be saved in place of what there is."""
+        section = self._sections[root, name] = Section(section_path(root, name))
+        return section
 
     def reread(self) -> None:
         """Forget what was read and not changed, since another process may have saved more."""
-        self._sections = {key: kept for key, kept in self._sections.items() if kept.changed}
+        self._sections = {key: kept for key, kept in self._sections.items() if kept.unsaved}
 
     def save(self) -> None:
         for section in self._sections.values():
-            if section.changed:
-                section.changed = False
+            if section.unsaved:
                 try:
-                    _write(section)
+                    section.save()
                 except OSError as error:
                     self._complain(f"cannot save {section.path}: {error.strerror}")
 
@@ -80,19 +140,6 @@ class Cache:
         self._sections = {key: kept for key, kept in self._sections.items() if key[0] != root}
         if os.path.isdir(root + DIRECTORY):
             remove_tree(root + DIRECTORY)
-
-    def _read(self, section: Section) -> None:
-        try:
-            with open(section.path, "rb") as file:
-                header, body = file.readline(), file.read()
-        except OSError:
-            return
-        if header == _header(body):
-            section.update(marshal.loads(body))
-        else:
-            section.changed = True
-            if header.startswith(_FORMAT) or b"bdoit " not in header:
-                self._complain(f"{section.path} is damaged; starting afresh")
 
     def _complain(self, message: str) -> None:
         """Warn once: what is wrong with one section is mostly wrong with all."""
@@ -109,26 +156,7 @@ def _header(body: bytes) -> bytes:
     return _FORMAT + f"{digest_bytes(body)}\n".encode()
 
 
-def _framed(body: bytes) -> bytes:
-    return _header(body) + body
-
-
-def _read_journal(section: Section) -> None:
-    with contextlib.suppress(OSError), open(section.path + _JOURNAL, "rb") as file:
-        for header, body in zip(file, file, strict=False):
-            if header == _header(body := body.rstrip()):
-                key, value = marshal.loads(bytes.fromhex(body.decode()))
-                section[key] = value
-
-
 def _make_directory(path: str) -> None:
     os.makedirs(directory := os.path.dirname(path), exist_ok=True)
     if not os.path.exists(ignore := f"{directory}/.gitignore"):
         replace_file(ignore, [b"*\n"])
-
-
-def _write(section: Section) -> None:
-    _make_directory(section.path)
-    replace_file(section.path, [_framed(marshal.dumps(dict(section)))])
-    with contextlib.suppress(FileNotFoundError):
-        os.unlink(section.path + _JOURNAL)

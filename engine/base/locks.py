@@ -24,7 +24,9 @@ class Locks:
         """What tells a `b` inside a test or a recipe not to wait for us."""
         return {VARIABLE: "\n".join(self._held)}
 
-    def acquire(self, roots: Iterable[str]) -> None:
+    def acquire(self, roots: Iterable[str]) -> bool:
+        """Return whether we had to wait."""
+        has_waited = False
         for root in sorted({os.path.realpath(root) for root in roots}.difference(self._held)):
             # Where a lock cannot be had, such as on some network file systems, go on without.
             with contextlib.suppress(OSError):
@@ -35,7 +37,9 @@ class Locks:
                 except BlockingIOError:
                     self._warn(Diagnostic("info", f"waiting for another run in {root}/ to end"))
                     fcntl.flock(descriptor, fcntl.LOCK_EX)
+                    has_waited = True
                 self._held.append(root)
+        return has_waited
 
     def release(self) -> None:
         while self._descriptors:

@@ -27,6 +27,12 @@ class Planned(NamedTuple):
     steps: tuple[Step, ...]
 
 
+class UpToDate(NamedTuple):
+    """So many build steps need not run, as a saved plan shows. No `Finished` comes for them."""
+
+    steps: int
+
+
 class Started(NamedTuple):
     step: Step
 
@@ -63,5 +69,5 @@ class Summary(NamedTuple):
     updated: bool = False
 
 
-Event = Notice | Printed | Planned | Started | Slow | Finished | Summary
+Event = Notice | Printed | Planned | UpToDate | Started | Slow | Finished | Summary
 Listener = Callable[[Event], None]

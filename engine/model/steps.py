@@ -164,6 +164,10 @@ class Step:
     def abandon(self, since: int) -> None:
         """Remove what it has half made since a time, when its worker has died."""
 
+    def for_saving(self) -> "Step | None":
+        """Return it in a form that runs without the workspace, if it has one."""
+        return self
+
     def run(self, given: Given) -> Result:
         start = now()
         try:

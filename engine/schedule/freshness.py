@@ -12,7 +12,7 @@ from doit.task import Task
 from buildscript.files.stamps import Stamp, stamp_of
 from buildscript.files.system import SYSTEM, System
 from buildscript.process.deadlines import Halt
-from buildscript.source.digests import digest_file
+from buildscript.source.digests import digest, digest_file
 
 from ..base.builds import BuildRecord, builds_in
 from ..base.cache import Cache
@@ -38,6 +38,8 @@ class StampChecker(FileChangedChecker):  # type: ignore[misc]
     def __init__(self) -> None:
         #: Each file as it was when this run first looked, or since it was last made.
         self.known: dict[str, Stamp | None] = {}
+        #: One copy of each state, since thousands of steps may read the same header.
+        self._states: dict[Stamp, tuple[int, ...]] = {}
         #: The stamps of the files whose states doit is about to save.
         self.saving: Mapping[str, Stamp | None] = {}
 
@@ -58,7 +60,7 @@ class StampChecker(FileChangedChecker):  # type: ignore[misc]
         if (stamp := self.saving[path]) is None:
             return ()
         content = self.by_content and _digest(path, stamp)
-        return (*stamp, content) if content else stamp[:]
+        return (*stamp, content) if content else self._states.setdefault(stamp, stamp[:])
 
 
 class _Check(NamedTuple):
@@ -166,6 +168,7 @@ class Freshness(Dependency):  # type: ignore[misc]
         self.checker.saving, task.file_dep = stamps, stamps.keys()
         task.values = {
             "signature": None if answers is None else check.signature,
+            "definition": digest(check.signature, step.inputs, step.outputs),
             "answers": self._shared.setdefault(answers or (), answers or ()),
             "discovered_inputs": inputs,
             "discovered_outputs": discovered_outputs,

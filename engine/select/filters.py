@@ -81,22 +81,26 @@ class Filter(Selector):
 
     def warnings(self, found: list[Found]) -> Iterator[Diagnostic]:
         globs = [atom for atom in atoms(self._expression) if isinstance(atom, TagGlob)]
-        known = self._known_tags(found) if globs else frozenset()
-        for tag in dict.fromkeys(tag for glob in globs for tag in glob.tags if tag not in known):
-            unread = (target for target in self._targets if not self.admits(target))
-            if not any(may_mention(file, [tag]) for t in unread for file in files_of_tests(t)):
-                notes = tuple(map(Note, suggestion(tag, sorted(known))))
-                yield Diagnostic("warning", f"no test has the tag '{tag}'", None, notes)
+        for tag, near in self._unknown_tags(globs, found):
+            yield Diagnostic("warning", f"no test has the tag '{tag}'", None, tuple(map(Note, near)))
 
-    def _known_tags(self, found: list[Found]) -> frozenset[str]:
-        unread = (tags for target in self._targets for tags in first_tags(target))
-        return frozenset().union(*unread, *{tags for test in found for tags in test.case.tags})
+    def _unknown_tags(
+        self, globs: list[TagGlob], found: list[Found]
+    ) -> Iterator[tuple[str, list[str]]]:
+        """Yield each tag that no test has, with a note on the nearest that one does."""
+        if not globs:
+            return
+        outermost = (tags for target in self._targets for tags in first_tags(target))
+        known = frozenset().union(*outermost, *{tags for test in found for tags in test.case.tags})
+        read = {test.target for test in found}
+        unread = [file for t in self._targets if t not in read for file in files_of_tests(t)]
+        for tag in dict.fromkeys(tag for glob in globs for tag in glob.tags):
+            if tag not in known and not any(may_mention(file, [tag]) for file in unread):
+                yield tag, suggestion(tag, sorted(known))
 
     def _tag_hints(self, glob: TagGlob, found: list[Found]) -> Iterator[str]:
-        known = self._known_tags(found)
-        for tag in glob.tags:
-            if tag not in known:
-                yield from suggestion(tag, sorted(known)) or [f"no test has the tag '{tag}'"]
+        for tag, near in self._unknown_tags([glob], found):
+            yield from near or [f"no test has the tag '{tag}'"]
         if len(glob.tags) == 1 and glob.is_single:
             yield f"a tag glob matches the whole chain: '**::{glob.tags[0]}::**' finds it anywhere"
 

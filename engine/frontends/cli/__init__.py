@@ -10,6 +10,20 @@ def main() -> int | None:
     if sys.getfilesystemencoding() != "utf-8" and "utf8" not in sys._xoptions:
         # Scripts are Unicode under any locale, and so must be the paths and arguments in them.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+    status = None
+    if os.environ.get("BDOIT_SERVER") == "1" and "--stop-server" not in sys.argv:
+        from buildscript.process.host import restore_environment
+
+        from ..server.client import run_on_server
+
+        restore_environment()
+        status = run_on_server()
+    # The interpreter's own way out would first free every object, one at a time.
+    os._exit(run_here() if status is None else status)
+
+
+def run_here() -> int:
+    """Run the command line in this process, and return its exit status."""
     # Nearly all that we allocate lives to the end, so the usual rate of collection is wasted.
     gc.set_threshold(2_000_000, 20, 100)
     sys.setrecursionlimit(10_000)
@@ -18,15 +32,14 @@ def main() -> int | None:
         status = _dispatch(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
-        status = 130
+        return 130
     except BrokenPipeError:
-        status = 141
+        return 141
     except OSError as error:
         path = "" if error.filename is None else f"{error.filename}: "
         print(f"error: {path}{error.strerror or error}", file=sys.stderr)
-        status = 1
-    # The interpreter's own way out would first free every object, one at a time.
-    os._exit(status)
+        return 1
+    return status
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -34,6 +47,12 @@ def _dispatch(arguments: list[str]) -> int:
         from .usage import help_text, version_text
 
         sys.stdout.write(version_text() if arguments == ["--version"] else help_text())
+        return 0
+
+    if arguments == ["--stop-server"]:
+        from ..server.client import stop_servers
+
+        print("The server has stopped." if stop_servers() else "No server is running.", file=sys.stderr)
         return 0
 
     import signal

@@ -6,20 +6,22 @@ import signal
 from buildscript.process.suspension import heed_suspension
 
 from ...report.reporters import Reporters
-from . import idle
+from ...run.run import Run
+from ...run.saved_plans import has_plan
+from ...run.saved_run import PlanIsOutdated, SavedRun
 from .arguments import Request
 
 
 def perform(request: Request) -> int:
     """From the moment the reports are open, a signal ends it in order."""
-    session = None
+    current: Run | None = None
     early: list[int] = []
 
     def interrupt(number: int, frame: object = None) -> None:
-        if session is None:
+        if current is None:
             early.append(number)
         else:
-            session.interrupt(number)
+            current.interrupt(number)
 
     reports = list(filter(None, (request.settings.junit, request.settings.json)))
     if reports:
@@ -38,18 +40,28 @@ def perform(request: Request) -> int:
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
         signal.signal(signal.SIGHUP, interrupt)
 
-    options, settings = request.options, request.settings
-    # A report names every step, which the record of an idle update does not.
-    if not (settings.json or settings.junit) and idle.replay(options, reporters):
-        return reporters.exit_status(0)
+    def run(new: Run) -> int:
+        nonlocal current
+        current = new
+        if early:
+            new.interrupt(early[0])
+        return reporters.exit_status(new.run().status)
 
+    options = request.options
+    # A report names every step, and a run from a saved plan knows only those that may be stale.
+    if not (reports or options.dry_run) and has_plan(options):
+        try:
+            return run(SavedRun(options, listener))
+        except PlanIsOutdated:
+            assert current is not None
+            early += filter(None, [current.signal])
+            current = None
+
+    from ...run.saving import PlanSaver
     from ...run.session import Session
 
-    session = Session(options, recorder := idle.IdleRecorder(options, listener))
+    session = Session(options, saver := PlanSaver(listener))
     session.report_files = [os.path.join(options.directory, path) for path in reports]
-    if early:
-        session.interrupt(early[0])
-    status = reporters.exit_status(session.run().status)
-    if not status and all(action.operation.only_builds for action in session.actions):
-        recorder.save(session.workspace)
+    if not (status := run(session)):
+        saver.save(session)
     return status

@@ -8,7 +8,7 @@ from functools import cached_property
 from buildscript.files.system import SYSTEM, System
 from buildscript.process.deadlines import Halt
 from buildscript.shell.shell import Exit
-from buildscript.shell.tree import Assignment, Directive
+from buildscript.shell.tree import Assignment, Body, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.source.digests import digest
 from buildscript.syntax.tree import Call, Lookup, walk
@@ -16,7 +16,6 @@ from buildscript.values.names import Name
 from buildscript.values.targets import identify, join_extension
 
 from ...load.outlines import (
-    body_of,
     check_computed_names,
     check_preamble,
     depdb_command,
@@ -27,6 +26,9 @@ from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, fa
 from ...model.targets import Recipe, Target, relative
 from .inputs import RecipeInputs
 from .scope import Bindings, RecipeScope
+import copy
+from .freezing import FrozenContext
+from .templates import Template, body_of, template_of
 
 _PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
 
@@ -39,13 +41,21 @@ class _RunsRecipe(Step):
     subject: str
 
     @cached_property
+    def template(self) -> Template:
+        return template_of(self.recipe)
+
+    @property
+    def body(self) -> Body:
+        return body_of(self.recipe, self.template)
+
+    @cached_property
     def title(self) -> str:  # type: ignore[override]
         """The `diag` line, as far as it can be had without running a command."""
-        scope = RecipeScope(self.bindings)
-        with contextlib.closing(scope), contextlib.suppress(UserError):
-            body = body_of(self.recipe)
-            for position, statement in enumerate(body):
-                if isinstance(statement, Directive):
+        body = self.body if self.template.has_diag else ()
+        for position, statement in enumerate(body):
+            if isinstance(statement, Directive):
+                scope = RecipeScope(self.bindings)
+                with contextlib.closing(scope), contextlib.suppress(UserError):
                     scope.run(s for s in body[:position] if isinstance(s, Assignment))
                     names = scope.expander.value(statement.value).names
                     shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)
@@ -103,6 +113,19 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
     def key(self) -> str:
         return super().key or (self._group if self.discovers else "")
 
+    def for_saving(self) -> Step | None:
+        if (variables := self.template.variables) is None:
+            return None
+        context, directory, targets, prerequisites = self.bindings
+        tools = (name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path")
+        try:
+            frozen = FrozenContext(context, (*variables, *tools), targets + prerequisites)
+        except UserError:
+            return None
+        saved = copy.copy(self)
+        saved.bindings = Bindings(frozen, directory, targets, prerequisites)
+        return saved
+
     def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         outline, bindings = self.recipe.outline, self.bindings
         signature = {"the recipe": outline.checksum}
@@ -118,7 +141,7 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         return signature
 
     def _tracked(self, system: System, halt: Halt | None) -> list[str]:
-        check_preamble(body := body_of(self.recipe))
+        check_preamble(body := self.body)
         length = preamble_length(body)
         with contextlib.closing(RecipeScope(self.bindings, system)) as scope:
             scope.halt = halt
@@ -135,9 +158,11 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             return scope.tracked
 
     def build(self, given: Given) -> Result:
-        check_preamble(body := body_of(self.recipe))
-        if self.outputs and "clear" not in self.recipe.outline.depdb:
-            check_computed_names(body)
+        body = self.body
+        if not self.template.is_checked:
+            check_preamble(body)
+            if self.outputs and "clear" not in self.recipe.outline.depdb:
+                check_computed_names(body)
 
         def work(scope: RecipeScope) -> Result:
             length = preamble_length(body)
@@ -187,7 +212,7 @@ class CleanRecipe(_RunsRecipe):
                 pass
 
         def work(scope: RecipeScope) -> Result:
-            scope.run_to_end(body_of(self.recipe))
+            scope.run_to_end(self.body)
             return Result()
 
         try:

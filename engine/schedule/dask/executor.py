@@ -21,7 +21,8 @@ from ..executor import Executor
 from .admission import Site, check_port
 from .agent import Reply
 from .messages import AllChecked, Answered, Broken, Joined, Left, Message, Refused, RemoteWorker
-from .pickling import SharedObjects
+from ...base.pickling import SharedObjects
+from .sharing import is_shared
 from .pinning import clear, pinned_groups
 
 _REMOTE = (Kind.SETUP, Kind.TEST, Kind.TEARDOWN)
@@ -63,7 +64,7 @@ class Cluster(Executor):
         self._pinned = pinned_groups(steps)
         for step in self._pinned:
             step.inline = False  # Its state has to be made anew if its group moves.
-        self._shared = SharedObjects()
+        self._shared = SharedObjects(is_shared)
         self._building = 0
         self._tickets = itertools.count()
         self._backlog: list[_Job] = []

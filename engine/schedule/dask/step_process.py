@@ -15,7 +15,7 @@ from buildscript.process import processes
 from buildscript.process.deadlines import Halt
 
 from ..workers import run_guarded
-from .pickling import SharedObjects
+from ...base.pickling import SharedObjects
 
 
 def serve(descriptor: int, directory: str) -> None:

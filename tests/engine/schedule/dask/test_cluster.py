@@ -18,7 +18,8 @@ import bdoit
 from bdoit.base.options import Options
 from bdoit.model.steps import Given, Kind
 from bdoit.run.session import Session
-from bdoit.schedule.dask.pickling import SharedObjects
+from bdoit.base.pickling import SharedObjects
+from bdoit.schedule.dask.sharing import is_shared
 
 ROOT = Path(__file__).parents[4]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -403,7 +404,7 @@ def test_a_script_and_its_variables_are_sent_once(project):
     given = Given()
     for setup in steps[:2]:
         given = Given((setup.run(given).test.state,))
-    here, there = SharedObjects(), SharedObjects()
+    here, there = SharedObjects(is_shared), SharedObjects(is_shared)
     packed = [here.pack((step, given)) for step in steps if step.kind is Kind.TEST]
     assert all(len(job) < 2000 and parcels == packed[0][1] for job, parcels in packed)
 

@@ -1,22 +1,17 @@
-"""Pickling that sends what many steps share only once: sources, variables and group states."""
+"""Pickling that sends what many steps share only once."""
 
 import io
 import pickle
 from typing import Any
 
-from buildscript.source.locations import Source
-from testscript.scopes import State
-
-from ...plan.views import BuildfileView
-
-#: A source with fewer characters is cheaper to send each time than to keep track of.
-_SHORT = 500
+from collections.abc import Callable
 
 
 class SharedObjects:
     """The shared objects that one end knows, by number. A pickle names them by that alone."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_shared: Callable[[object], bool] = lambda part: False) -> None:
+        self._is_shared = is_shared
         self._objects: dict[int, object] = {}
         self._numbers: dict[int, int] = {}
         #: For each object that was shared from here, the payloads that it takes, with its own last.
@@ -27,7 +22,7 @@ class SharedObjects:
         payloads: dict[int, bytes] = {}
 
         def number_of(part: object) -> int | None:
-            if part is message or not _is_shared(part):
+            if part is message or not self._is_shared(part):
                 return None
             if (number := self._numbers.get(id(part))) is None:
                 data, inner = self.pack(part)
@@ -60,10 +55,6 @@ class SharedObjects:
         self._numbers[id(shared)] = number
 
 
-def _is_shared(part: object) -> bool:
-    if type(part) is Source:
-        return len(part.text) > _SHORT
-    return isinstance(part, State | BuildfileView)
 
 
 def _dumps(message: object, number_of: Any) -> bytes:

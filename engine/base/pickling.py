@@ -2,9 +2,8 @@
 
 import io
 import pickle
-from typing import Any
-
 from collections.abc import Callable
+from typing import Any
 
 
 class SharedObjects:
@@ -53,8 +52,6 @@ class SharedObjects:
     def _keep(self, number: int, shared: object) -> None:
         self._objects[number] = shared
         self._numbers[id(shared)] = number
-
-
 
 
 def _dumps(message: object, number_of: Any) -> bytes:

@@ -1,7 +1,6 @@
 """Updating from a saved plan: checking stamps, and having doit run only what may be stale."""
 
 import os
-import stat
 from collections.abc import Collection, Sequence
 from functools import cache
 
@@ -9,9 +8,8 @@ from buildscript.files.stamps import Stamp, stamp_of
 from buildscript.files.system import SYSTEM
 
 from ..base.builds import BuildRecord, builds_in
-from ..base.options import Options
 from ..base.reads import answer_to, still_hold
-from ..model.events import Listener, Planned, UpToDate
+from ..model.events import Planned, UpToDate
 from ..model.steps import BuildStep, Kind, Step
 from ..schedule.plan import Plan
 from .run import Run
@@ -67,13 +65,17 @@ def _doubted(saved: SavedPlan, records: Sequence[BuildRecord]) -> set[int]:
     return doubted
 
 
-def _with_dependents(doubted: set[int], saved: SavedPlan, records: Sequence[BuildRecord]) -> set[int]:
+def _with_dependents(
+    doubted: set[int], saved: SavedPlan, records: Sequence[BuildRecord]
+) -> set[int]:
     """Add the steps that wait for these, or that were seen to read their files."""
     new = set(doubted)
     while new:
         outputs = {saved.keys[position] for position in new}
         for position in new:
-            outputs.update(saved.more_outputs.get(position, ()), records[position].discovered_outputs)
+            outputs.update(
+                saved.more_outputs.get(position, ()), records[position].discovered_outputs
+            )
         new = set()
         # Each step is listed after those that it waits for, so one pass follows every chain.
         for position, (after, record) in enumerate(zip(saved.after, records, strict=True)):

@@ -115,7 +115,8 @@ def _pickled(
             raise _NeedsWorkspace
         return kind is Source or kind is Template or (kind is dict and id(part) in shared_ids)
 
-    objects, batches, unsaved = SharedObjects(is_shared), [], set()
+    objects, batches = SharedObjects(is_shared), []
+    unsaved: set[int] = set()
     shared: dict[int, bytes] = {}
     for start in range(0, len(steps), BATCH):
         batch = [_for_saving(step) for step in steps[start : start + BATCH]]

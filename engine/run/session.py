@@ -1,26 +1,21 @@
 """A run that loads the buildspec, and performs its operations."""
 
 import os
-import threading
-import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from buildscript.source.diagnostics import UserError
 
-from ..base.locks import Locks
-from ..base.options import NothingSelected, Options, UsageError
+from ..base.options import Options, UsageError
 from ..load.loader import Loader
-from ..model.events import Event, Finished, Listener, Notice, Planned, Printed, Summary
+from ..model.events import Listener, Planned, Printed
 from ..model.operations import Action
-from ..model.steps import Kind, Outcome, Step, failure_of
+from ..model.steps import Kind, Step
 from ..model.targets import Target, relative
 from ..model.workspace import Workspace
 from ..modules.registry import MODULES
 from ..plan.planner import Planner
-from ..schedule.control import Control
 from ..schedule.plan import Plan
 from .operations.registry import OPERATIONS
 from .run import Run
@@ -31,8 +26,6 @@ if TYPE_CHECKING:
 
 #: Each lock takes a descriptor, of which a process may have as few as 256.
 _MOST_LOCKS = 100
-
-
 
 
 class Session(Run):
@@ -53,13 +46,6 @@ class Session(Run):
     def kinds_of_work(self) -> tuple[bool, bool]:
         operations = [action.operation for action in self.actions]
         return any(o.runs_tests for o in operations), any(o.only_builds for o in operations)
-
-
-
-
-
-
-
 
     def load(self) -> list[Action]:
         self.actions = self.loader.load(self.options)

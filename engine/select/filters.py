@@ -82,7 +82,9 @@ class Filter(Selector):
     def warnings(self, found: list[Found]) -> Iterator[Diagnostic]:
         globs = [atom for atom in atoms(self._expression) if isinstance(atom, TagGlob)]
         for tag, near in self._unknown_tags(globs, found):
-            yield Diagnostic("warning", f"no test has the tag '{tag}'", None, tuple(map(Note, near)))
+            yield Diagnostic(
+                "warning", f"no test has the tag '{tag}'", None, tuple(map(Note, near))
+            )
 
     def _unknown_tags(
         self, globs: list[TagGlob], found: list[Found]

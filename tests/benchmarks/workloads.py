@@ -34,6 +34,9 @@ BUILTINS_WITHOUT_LITERAL = """{{
 """
 
 
+RECIPE = "{{\n  diag cp $>\n  ^cp $path($<) $path($>)\n}}\n"
+
+
 def compile_program(scratch):
     (scratch / "tiny.c").write_text(PROGRAM)
     subprocess.run(["cc", "-O1", "-o", "tiny", "tiny.c"], cwd=scratch, check=True)
@@ -58,7 +61,7 @@ def recipes(folder, count):
     """Targets that each have a source, and a recipe of their own."""
     lines = ["./:\n"]
     for n in range(count):
-        lines.append(f"./: file{{out{n}}}: file{{in{n}}}\n{{{{\n  cp $path($<) $path($>)\n}}}}\n")
+        lines.append(f"./: file{{out{n}}}: file{{in{n}}}\n{RECIPE}")
     project(folder, "".join(lines))
     for n in range(count):
         (folder / f"in{n}").write_text(f"{n}\n")

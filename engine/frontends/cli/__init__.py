@@ -49,10 +49,13 @@ def _dispatch(arguments: list[str]) -> int:
         sys.stdout.write(version_text() if arguments == ["--version"] else help_text())
         return 0
 
-    if arguments == ["--stop-server"]:
+    if "--stop-server" in arguments and "--" not in arguments and "--test-arg" not in arguments:
         from ..server.client import stop_servers
 
-        print("The server has stopped." if stop_servers() else "No server is running.", file=sys.stderr)
+        print(
+            "The server has stopped." if stop_servers() else "No server is running.",
+            file=sys.stderr,
+        )
         return 0
 
     import signal

@@ -97,10 +97,14 @@ def _inherited_descriptors() -> list[int]:
 
 def _start_server(path: str) -> None:
     """Start one for the next command. It holds nothing of ours, not even a pipe."""
-    actions: list[tuple[object, ...]] = [(os.POSIX_SPAWN_CLOSE, n) for n in _inherited_descriptors()]
+    actions: list[tuple[object, ...]] = [
+        (os.POSIX_SPAWN_CLOSE, n) for n in _inherited_descriptors()
+    ]
     actions += [(os.POSIX_SPAWN_OPEN, n, os.devnull, os.O_RDWR, 0) for n in range(3)]
     options = ["-P", "-X", "utf8"] if sys.flags.utf8_mode else ["-P"]
-    locale = {name: os.environ[name] for name in ("LC_ALL", "LC_CTYPE", "LANG") if name in os.environ}
+    locale = {
+        name: os.environ[name] for name in ("LC_ALL", "LC_CTYPE", "LANG") if name in os.environ
+    }
     arguments = [sys.executable, *options, "-m", f"{__package__}.server", path]
     environment = protocol.python_variables() | locale
     os.posix_spawn(sys.executable, arguments, environment, file_actions=actions, setsid=True)

@@ -54,7 +54,9 @@ def is_same_user(connection: _socket.socket) -> bool:
     return memoryview(credentials).cast("I")[1] == os.geteuid()
 
 
-def send(connection: _socket.socket, message: object, descriptors: "list[int] | None" = None) -> None:
+def send(
+    connection: _socket.socket, message: "Any", descriptors: "list[int] | None" = None
+) -> None:
     data = marshal.dumps(message)
     numbers = b"".join(each.to_bytes(_NUMBER, sys.byteorder) for each in descriptors or ())
     rights = [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, numbers)] if numbers else []

@@ -42,11 +42,12 @@ class Server:
         signal.signal(signal.SIGCHLD, lambda number, frame: None)
         signal.set_wakeup_fd(signalled)
         while True:
-            ready = select.select([self._listener, wakeup], [], [], None if self._runs else IDLE)[0]
+            listener = self._listener.fileno()
+            ready = select.select([listener, wakeup], [], [], None if self._runs else IDLE)[0]
             if wakeup in ready:
                 os.read(wakeup, 4096)
                 self._report_ends(os.WNOHANG)
-            if not ready or (self._listener in ready and not self._accept()):
+            if not ready or (listener in ready and not self._accept()):
                 return
 
     def close(self) -> None:
@@ -138,8 +139,9 @@ def _take_descriptors(
     os.fchdir(directory)
     signal.set_wakeup_fd(-1)
     floor = max(*numbers, *map(int, os.listdir("/proc/self/fd"))) + 1
-    moved = [fcntl.fcntl(each, fcntl.F_DUPFD_CLOEXEC, floor) for each in (connection, *others)]
-    connection.detach()
+    moved = [
+        fcntl.fcntl(each, fcntl.F_DUPFD_CLOEXEC, floor) for each in (connection.detach(), *others)
+    ]
     os.closerange(0, floor)
     for number, descriptor in zip(numbers, moved[1:], strict=True):
         os.dup2(descriptor, number)

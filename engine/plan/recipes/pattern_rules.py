@@ -12,15 +12,17 @@ from ...model.targets import PatternRule, Prerequisite, Target
 
 
 def apply_pattern_rule(target: Target) -> None:
-    """Apply the first rule that matches: from the innermost scope, and there, the latest."""
+    """For each operation, apply the first rule that matches: the innermost, then the latest."""
     if target.directory != target.out:
         return
     scope: Scope | None = target.scope
     while scope is not None:
         for rule in reversed(scope.rules):
-            if match := _match(rule, target):
-                _apply(rule, target, match)
-                return
+            new = rule.recipes.keys() - target.recipes.keys()
+            if new and (match := _match(rule, target)):
+                if "update" in new or not target.recipes:
+                    _add_targets(rule, target, match)
+                target.recipes.update((operation, rule.recipes[operation]) for operation in new)
         scope = None if scope is scope.project.scope else scope.parent
 
 
@@ -49,10 +51,8 @@ def _match(rule: PatternRule, target: Target) -> re.Match[str] | None:
     return compile_regex(joined, icase=icase).fullmatch("/".join(subjects))
 
 
-def _apply(rule: PatternRule, target: Target, match: re.Match[str]) -> None:
+def _add_targets(rule: PatternRule, target: Target, match: re.Match[str]) -> None:
     workspace, scope = target.workspace, target.scope
-    for operation, recipe in rule.recipes.items():
-        target.recipes.setdefault(operation, recipe)
     for name in rule.members:
         if name.pattern is not Pattern.REGEX:
             parts = _substituted(name, rule, target, match)

@@ -24,7 +24,7 @@ _RULE = RecipeRule()
 
 def recipe_rule(target: Target) -> Rule | None:
     """Return the rule if the target has a recipe for update, or a pattern rule gives it one."""
-    if not _RULE.matches(target):
+    if target.workspace.has_pattern_rules:
         from .pattern_rules import apply_pattern_rule
 
         apply_pattern_rule(target)

@@ -1,7 +1,7 @@
 """A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple
 
 from buildscript.builtins.cleanups import Cleanups
@@ -22,6 +22,9 @@ from buildscript.values.value import Value, untyped
 from ...load.outlines import depdb_command
 from ...model.targets import Target
 from ..views import BuildfileView
+
+#: The bytes of a recipe's output that are shown, and that are saved to a file if there are more.
+_MOST_SHOWN, _MOST_SAVED = 1 << 20, 1 << 28
 
 
 class Bindings(NamedTuple):
@@ -55,7 +58,7 @@ class RecipeScope(Shell):
             bindings.context, RECIPE, directory, Cleanups(directory, None), Processes()
         )
         self.recorder = system
-        self.output = Spool(1 << 20)
+        self.output = Spool(_MOST_SAVED)
         self.outputs = self.output, self.output
         self.variables = {">": untyped(bindings.targets), "<": untyped(bindings.prerequisites)}
         self.outer_deadline: Deadline | None = None
@@ -63,6 +66,17 @@ class RecipeScope(Shell):
         self.tracked: list[str] = []
         #: The paths of the names that `depdb dyndep` has added to `$<` and `$>`.
         self.dynamic: dict[Name, str] = {}
+        #: The only variables of the buildfile that a computed name may stand for, if not all.
+        self.nameable: Container[str] | None = None
+
+    def shown_output(self) -> str:
+        if self.output.size <= _MOST_SHOWN:
+            return self.output.text()
+        from buildscript.shell.saving import save
+
+        start = next(self.output.chunks())[:_MOST_SHOWN].decode(errors="surrogateescape")
+        where = "".join(f"; see {saved.path}" for saved in save("", "output", self.output, None))
+        return f"{start}\n[{self.output.size - _MOST_SHOWN} more bytes{where}]\n"
 
     def guard_call(self, name: str, call: Callable[[], Value]) -> Value:
         # A new UUID is no reason to make a target again.
@@ -79,6 +93,14 @@ class RecipeScope(Shell):
 
             self.variables[name] = DIR_PATH(tempfile.mkdtemp(prefix="bdoit-") + "/")
         return super().lookup(name)
+
+    def lookup_computed(self, name: str) -> Value | None:
+        value = self.lookup(name)
+        is_outer = value is not None and name not in self.variables
+        if is_outer and self.nameable is not None and name not in self.nameable:
+            hint = "track its value with depdb hash or depdb string"
+            raise UserError(f"a change of the variable {name} would go unnoticed", None, [hint])
+        return value
 
     def target_path(self, target: Name, out: Name | None) -> str:
         return self.dynamic.get(target) or super().target_path(target, out)

@@ -1,6 +1,7 @@
 """The steps that update or clean a target with its recipe."""
 
 import contextlib
+import copy
 import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -24,10 +25,9 @@ from ...load.outlines import (
 )
 from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, failed, failure_of
 from ...model.targets import Recipe, Target, relative
+from .freezing import FrozenContext
 from .inputs import RecipeInputs
 from .scope import Bindings, RecipeScope
-import copy
-from .freezing import FrozenContext
 from .templates import Template, body_of, template_of
 
 _PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
@@ -91,7 +91,7 @@ class _RunsRecipe(Step):
             except BaseException:
                 scope.processes.end(patiently=False)
                 raise
-            return result._replace(output=scope.output.text(), commands=tuple(scope.log))
+            return result._replace(output=scope.shown_output(), commands=tuple(scope.log))
 
 
 class UpdateRecipe(BuildStep, _RunsRecipe):
@@ -117,7 +117,9 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         if (variables := self.template.variables) is None:
             return None
         context, directory, targets, prerequisites = self.bindings
-        tools = (name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path")
+        tools = (
+            name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path"
+        )
         try:
             frozen = FrozenContext(context, (*variables, *tools), targets + prerequisites)
         except UserError:
@@ -145,8 +147,11 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         length = preamble_length(body)
         with contextlib.closing(RecipeScope(self.bindings, system)) as scope:
             scope.halt = halt
+            if {"clear", "hash", "string"}.isdisjoint(self.recipe.outline.depdb):
+                scope.nameable = self.recipe.outline.variables
             with contextlib.suppress(Exit):
                 scope.run(body[:length])
+            scope.nameable = None
             for statement in body[length:] if self.recipe.outline.probes else ():
                 for node in filter(is_probed, walk([statement])):
                     assert isinstance(node, Call | Lookup)

@@ -15,15 +15,15 @@ from buildscript.source.diagnostics import UserError
 
 from ...base import locks
 from ...base.options import Options
+from ...base.pickling import SharedObjects
 from ...model.events import Finished, Listener, Notice
 from ...model.steps import Given, Kind, Outcome, Result, Step, failed
 from ..executor import Executor
 from .admission import Site, check_port
 from .agent import Reply
 from .messages import AllChecked, Answered, Broken, Joined, Left, Message, Refused, RemoteWorker
-from ...base.pickling import SharedObjects
-from .sharing import is_shared
 from .pinning import clear, pinned_groups
+from .sharing import is_shared
 
 _REMOTE = (Kind.SETUP, Kind.TEST, Kind.TEARDOWN)
 #: A step is given up when so many workers have died under it. The last had nothing else to run.

@@ -14,8 +14,8 @@ import sys
 from buildscript.process import processes
 from buildscript.process.deadlines import Halt
 
-from ..workers import run_guarded
 from ...base.pickling import SharedObjects
+from ..workers import run_guarded
 
 
 def serve(descriptor: int, directory: str) -> None:

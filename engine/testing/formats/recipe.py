@@ -30,7 +30,9 @@ class RecipeTest(TestStep):
             return Result(test=TestDetails(leaks=scope.processes.end()))
 
         with contextlib.closing(scope):
-            return self.conduct(scope, given, work, kept=False)._replace(output=scope.output.text())
+            return self.conduct(scope, given, work, kept=False)._replace(
+                output=scope.shown_output()
+            )
 
 
 class RecipeFormat(SingleTestFormat):

@@ -96,9 +96,7 @@ def test_a_failure_is_not_forgotten_because_b_was_killed(stage):
     (stage / "fine").touch()
     stage.test()
     (stage / "fine").unlink()
-    stage.write(
-        {"site/sitecustomize.py": "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"}
-    )
+    stage.write({"site/sitecustomize.py": "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"})
     with stage.running("test", "-j1", env={"PYTHONPATH": str(stage / "site")}) as process:
         stage.wait_for("began")
         assert any("FAIL" in line for line in process.stderr)

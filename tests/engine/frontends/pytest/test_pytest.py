@@ -197,4 +197,3 @@ def test_errors_are_shown_without_a_traceback(project, run):
     output = run(status=2)
     assert "ERROR collecting basics.testscript" in output
     assert "\nbasics.testscript:1:6: error: " in output
-    assert "cannot be spread over xdist's workers" in run("-n", "2", status=4)

@@ -16,9 +16,9 @@ import pytest
 
 import bdoit
 from bdoit.base.options import Options
+from bdoit.base.pickling import SharedObjects
 from bdoit.model.steps import Given, Kind
 from bdoit.run.session import Session
-from bdoit.base.pickling import SharedObjects
 from bdoit.schedule.dask.sharing import is_shared
 
 ROOT = Path(__file__).parents[4]

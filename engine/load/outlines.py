@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from buildscript.shell.blocks import Blocks
 from buildscript.shell.flavors import RECIPE
-from buildscript.shell.grammar import parse_lines
 from buildscript.shell.tree import (
     Assignment,
     Body,
@@ -64,6 +62,10 @@ def body_of(recipe: Recipe) -> Body:
 
 @lru_cache(maxsize=256)
 def _parse(source: Source, begin: int, end: int, syntax: str) -> Body:
+    # A saved plan uses the rest of this module, and must not pay for loading the parser.
+    from buildscript.shell.blocks import Blocks
+    from buildscript.shell.grammar import parse_lines
+
     lines = parse_lines(source, RECIPE, begin, end)
     if lines and (setting := _syntax_setting(lines[0])):
         syntax, lines = _own_syntax(setting), lines[1:]

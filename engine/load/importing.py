@@ -1,6 +1,7 @@
 """`import`: finding targets in other projects, or among the installed programs."""
 
 import os
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from ..model.scopes import Project, Scope, normalize
 from ..model.targets import Prerequisite, Target
 from ..model.workspace import as_variable, not_imported
 from . import assignments, goals, projects
-from .layout import forwarded, roots_at
+from .layout import NAMINGS, forwarded, roots_at
 
 if TYPE_CHECKING:
     from .evaluation import Evaluator
@@ -117,6 +118,7 @@ def _import_now(
 
 def _configured(scope: Scope, variable: str) -> str | None:
     """Return the path that a `config.*` variable is set to, which `configure` will then save."""
+    scope.workspace.consulted.add(variable)
     if (value := scope.lookup(variable)) is None:
         return None
     scope.project.config(variable, None)
@@ -153,10 +155,13 @@ def _find_project(loader: "Loader", scope: Scope, name: str) -> Project | None:
     if not name or (path := _configured(scope, variable)) == "":
         return None
     if path is not None:
-        if (roots := roots_at(scope.system, normalize(workspace.directory, path))) is None:
-            raise UserError(f"{variable} is {path}, which is not the directory of a project")
-        roots = forwarded(scope.system, roots) if roots.src == roots.out else roots
-        found = projects.bootstrap(loader, roots)
+        directory = normalize(workspace.directory, path)
+        # One that is being configured has nothing in its output directory yet.
+        if (found := projects.project_at(workspace, directory)) is None or found.simple:
+            if (roots := roots_at(scope.system, directory)) is None:
+                raise UserError(f"{variable} is {path}, which is not the directory of a project")
+            roots = forwarded(scope.system, roots) if roots.src == roots.out else roots
+            found = projects.bootstrap(loader, roots)
         if (named := _named(loader, found, name)) is None:
             raise UserError(f"{variable} is {path}, which holds {found.name} and not {name}")
         return named
@@ -228,15 +233,11 @@ def _import_buildfile(
     if name.type != "buildfile":
         raise UserError(f"expected 'import VARIABLE = {name}'")
     parts = identify(name, CORE_TYPES)
-    exporter = scope.project if name.project is None else _find_project(loader, scope, name.project)
-    if exporter is None:
-        if definition.keyword == "import?":
-            return ()
-        raise not_imported(name.project or "", parts)
-    directory = normalize(f"{exporter.src_root}{exporter.naming}/export/", parts.directory)
-    path = f"{directory}{parts.stem}.{parts.extension or exporter.naming}"
-    if definition.keyword == "import?" and not scope.system.is_present(path):
+    path = _exported_buildfile(loader, scope, name, at)
+    if definition.keyword == "import?" and not (path and scope.system.is_present(path)):
         return ()
+    if path is None:
+        raise not_imported(name.project or "", parts)
     readers = evaluator.workspace.buildfiles.get(path, ())
     if "once" not in attributes or all(other.project is not scope.project for other in readers):
         default = evaluator.default_target
@@ -244,6 +245,24 @@ def _import_buildfile(
         if "no_default_target" in attributes:
             evaluator.default_target = default
     return evaluator.workspace.enter_file(parts.type, path, scope, at).as_names()
+
+
+def _exported_buildfile(loader: "Loader", scope: Scope, name: Name, at: Location) -> str | None:
+    """Look where a variable says, in the project, and then where the project may be installed."""
+    if configured := _configured_target(scope, name, at):
+        return configured.file()
+    _, directory, stem, extension = identify(name, CORE_TYPES)
+    exporter = scope.project if name.project is None else _find_project(loader, scope, name.project)
+    if exporter is not None:
+        directory = normalize(f"{exporter.src_root}{exporter.naming}/export/", directory)
+        return f"{directory}{stem}.{extension or exporter.naming}"
+    configured_root = _configured(scope, "config.install.root")
+    paths = (
+        os.path.join(root, "share/build2/export", name.project or "", f"{directory}{stem}.{each}")
+        for root in filter(None, (configured_root, sys.prefix, "/usr/local", "/usr"))
+        for each in ([extension] if extension else NAMINGS)
+    )
+    return next(filter(scope.system.is_file, paths), None)
 
 
 def _read_metadata(scope: Scope, program: Target) -> None:

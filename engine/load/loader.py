@@ -31,8 +31,7 @@ class Loader:
         self.workspace = workspace
         self.modules = modules
         self.operations = operations
-        #: The files being evaluated, outermost first.
-        self.evaluating: list[str] = []
+        self.evaluating = workspace.evaluating
         workspace.load_directory = partial(directories.load_directory, self)
 
     def load(self, options: Options) -> list[Action]:

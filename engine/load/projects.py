@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 from buildscript.values.names import Name, join_pair, pairs
-from buildscript.values.types import DIR_PATH, PROJECT_NAME
+from buildscript.values.types import BOOL, DIR_PATH, PROJECT_NAME
 from buildscript.values.value import untyped
 
 from ..model.scopes import Project, Scope, normalize, upwards
 from ..model.targets import relative
-from ..model.workspace import Workspace
+from ..model.workspace import Workspace, as_variable
 from . import using
 from .config_report import Report
-from .layout import Roots, project_name, roots_at, subdirectories
+from .layout import Roots, forwarded, project_name, roots_at, subdirectories
 
 if TYPE_CHECKING:
     from .loader import Loader
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def bootstrap(loader: "Loader", roots: Roots) -> Project:
     """Return a project that has its name and its amalgamations, but may not be loaded yet."""
     workspace = loader.workspace
-    if known := _project_at(workspace, roots.out):
+    if known := project_at(workspace, roots.out):
         if known.src_root != roots.src:
             sources = f"both {known.src_root} and {roots.src}"
             raise UserError(f"{roots.out} cannot be the output directory of {sources}")
@@ -43,7 +43,7 @@ def bootstrap(loader: "Loader", roots: Roots) -> Project:
 
 def bootstrap_simple(workspace: Workspace, roots: Roots) -> Project:
     """Return a project that is just a directory, with or without a buildfile."""
-    if known := _project_at(workspace, roots.out):
+    if known := project_at(workspace, roots.out):
         return known
     project = workspace.enter_project(roots.out, roots.src)
     project.naming, project.simple, project.stage = roots.naming, True, "booted"
@@ -59,6 +59,7 @@ def load_root(loader: "Loader", project: Project) -> None:
     if project.amalgamation is not None:
         load_root(loader, project.amalgamation)
     using.use_early(loader, project)
+    _describe_configuration(project)
     if not project.simple:
         _run_hooks(loader, project, "root", "pre")
         evaluator = loader.evaluator(project.scope)
@@ -104,9 +105,20 @@ def subproject_roots(project: Project) -> list[str]:
     return [normalize(project.out_root, (path or name).text) for name, path in pairs(listed)]
 
 
-def _project_at(workspace: Workspace, out: str) -> Project | None:
+def project_at(workspace: Workspace, out: str) -> Project | None:
     scope = workspace.scopes.get(out)
     return scope.project if scope is not None and scope.project.scope is scope else None
+
+
+def _describe_configuration(project: Project) -> None:
+    """Set `forwarded`, and `build.readonly`, which a project inherits from its amalgamation."""
+    scope, roots = project.scope, Roots(project.src_root, project.src_root, project.naming)
+    is_apart = project.out_root != project.src_root
+    project.forwarded = is_apart and forwarded(scope.system, roots).out == project.out_root
+    scope.variables["forwarded"] = BOOL(project.forwarded)
+    name = f"config.{as_variable(project.name)}.build.readonly"
+    if project.name and (readonly := project.config(name, BOOL)) and readonly.data:
+        scope.variables["build.readonly"] = readonly
 
 
 def _find_amalgamation(loader: "Loader", project: Project) -> None:
@@ -116,7 +128,7 @@ def _find_amalgamation(loader: "Loader", project: Project) -> None:
         project.isolated = given.is_empty
         candidates = [c for c in candidates if c == normalize(project.out_root, given.data or "")]
     for directory in candidates:
-        outer = _project_at(workspace, directory)
+        outer = project_at(workspace, directory)
         if outer is None and (roots := roots_at(workspace.reads, directory)):
             outer = bootstrap(loader, roots)
         if outer is not None and not outer.simple:

@@ -1,6 +1,6 @@
 """The interface of the modules that `using` loads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from buildscript.source.locations import Location, Source
@@ -33,6 +33,10 @@ class Module:
 
     def load(self, loader: ModuleLoader, name: str, scope: Scope, at: Location) -> None:
         raise NotImplementedError
+
+    def optional_settings(self) -> Iterable[str]:
+        """Name the `config.*` variables that it asks for only if they are set."""
+        return ()
 
     def after_planning(self, workspace: Workspace, steps: Sequence[Step], dry_run: bool) -> None:
         """Act on the build steps of a run, before any of them starts."""

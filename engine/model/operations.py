@@ -38,6 +38,8 @@ class Operation(Generic[SessionT]):
     #: Whether it only brings its goals up to date, and whether it runs their tests.
     only_builds = False
     runs_tests = False
+    #: Whether it saves the command line's variables, and so has its own word on unused ones.
+    saves_configuration = False
 
     def perform(self, session: SessionT, action: "Action") -> None:
         raise NotImplementedError

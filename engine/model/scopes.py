@@ -35,6 +35,8 @@ class Project:
         self.simple = False
         #: Whether it refuses an amalgamation, and so sees no variables of the scopes around it.
         self.isolated = False
+        #: Whether its source tree forwards to this output tree.
+        self.forwarded = False
         #: `build`, or `build2` in the alternative naming of files.
         self.naming = "build"
         #: The output root of each subproject that has a name.
@@ -191,6 +193,8 @@ class Scope(Context):
         """Return the command line's values for a variable that hold here, in their order."""
         if name not in self.workspace.overrides:
             return []
+        if self.workspace.evaluating:
+            self.workspace.expanded_overrides.add(name)
         return [
             override
             for override in self.workspace.overrides[name]

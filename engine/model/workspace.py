@@ -37,6 +37,12 @@ class Workspace:
         self.reads = Reads()
         self.declared: dict[str, Declared] = {}
         self.overrides: dict[str, list[Override]] = {}
+        #: The overrides that a buildfile has expanded, however it spelled their names.
+        self.expanded_overrides: set[str] = set()
+        #: The `config.*` variables that were looked for, without a project saving them.
+        self.consulted: set[str] = set()
+        #: The files being evaluated, outermost first.
+        self.evaluating: list[str] = []
         self.global_scope = Scope(self, "/", "/", None)
         self.scopes: dict[str, Scope] = {}
         self.projects: list[Project] = []

@@ -39,7 +39,7 @@ class In(Module):
         if not any(isinstance(rule, SubstitutionRule) for rule in project.rules):
             project.define(IN)
             project.rules += [SubstitutionRule("in"), SubstitutionRule("version.in")]
-        for variable in ("in.symbol", "in.mode", "in.null"):
+        for variable in ("in.symbol", "in.mode", "in.substitution", "in.null"):
             scope.workspace.declared[variable] = Declared(STRING)
 
 
@@ -135,17 +135,13 @@ class SubstitutionRule(Rule):
         return target.type.is_a("file") and any(_of_type(target, "in"))
 
     def prepare(self, target: Target) -> list[Need]:
-        leaf = os.path.basename(target.default_path())
-        for prerequisite in _of_type(target, "in"):
-            name = prerequisite.name
-            if name.extension is None:
-                stem = name.stem + leaf[len(target.stem) :]
-                prerequisite.name = name._replace(stem=stem, extension="in")
+        name_templates(target, _of_type(target, "in"))
         return super().prepare(target)
 
     def step(self, target: Target) -> BuildStep:
         source = target.workspace.search(next(_of_type(target, "in")))
-        symbol, mode = target.get("in.symbol", STRING, "$"), target.get("in.mode", STRING, "strict")
+        symbol = target.get("in.symbol", STRING, "$")
+        mode = target.get("in.mode", STRING, target.get("in.substitution", STRING, "strict"))
         if len(symbol) != 1:
             raise UserError(f"in.symbol must be one character, not '{symbol}'", target.at)
         if mode not in ("strict", "lax"):
@@ -163,6 +159,14 @@ class SubstitutionRule(Rule):
         names = template.names() if is_source else _visible(target, own)
         step.values = _values(target, names, own)
         return step
+
+
+def name_templates(target: Target, templates: Iterable[Prerequisite]) -> None:
+    """Give an `in{}` without an extension that of its target, and then `.in`."""
+    for template in templates:
+        if (name := template.name).extension is None:
+            stem = name.stem + os.path.basename(target.default_path())[len(target.stem) :]
+            template.name = name._replace(stem=stem, extension="in")
 
 
 def _of_type(target: Target, kind: str) -> Iterator[Prerequisite]:

@@ -2,7 +2,8 @@
 
 import os
 
-from buildscript.source.diagnostics import UserError
+from buildscript.source.diagnostics import Diagnostic, UserError
+from buildscript.source.locations import Location
 from buildscript.values.triplets import TARGET_TRIPLET
 from buildscript.values.types import BOOL, DIR_PATHS, PATH, PROCESS_PATH, STRING, STRINGS
 
@@ -41,10 +42,13 @@ _DEFAULTS = {
 }
 
 
-def initialize(name: str, project: Project) -> None:
+def initialize(name: str, project: Project, at: Location) -> None:
     match name.split("."):
         case ["bin"]:
             project.rules.append(GroupRule("bin.lib"))
+        case ["bin", "def"]:
+            message = "the bin.def module does nothing, as building for Windows is not supported"
+            project.scope.workspace.warn(Diagnostic("warning", message, at))
         case ["bin", "types"]:
             project.define(*BINARY_TYPES)
         case ["bin", "vars"]:
@@ -102,6 +106,9 @@ def _configure_archiver(project: Project) -> None:
     assign_version(project, "bin.ar", ".".join(map(str, archiver.numbers)), archiver.numbers)
     if ranlib := configured(project, "bin.ranlib", PATH):
         assign(project, "bin.ranlib", PROCESS_PATH, path=located(project, ranlib))
+        indexer = guess_archiver(project, located(project, ranlib))
+        assign(project, "bin.ranlib", STRING, id=indexer.id, signature=indexer.signature)
+        assign(project, "bin.ranlib", STRING, checksum=indexer.checksum)
 
 
 def _program(project: Project, tool: str) -> str:

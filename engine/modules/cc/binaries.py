@@ -18,6 +18,7 @@ from ...plan.rules import SourceRule, missing
 from .installed import InstalledLibrary
 from .languages import LANGUAGES, Language
 from .target_types import (
+    BINARIES,
     EXECUTABLE,
     HEADERS,
     LIBRARIES,
@@ -60,6 +61,8 @@ class Binary:
         #: What is made before it without being linked, such as headers and testscripts.
         self.others: list[Need] = []
         self._early: list[Need] = []
+        #: Those of the others whose change is a reason to link again.
+        self.watched: list[Target] = []
         for prerequisite in target.included():
             # Nothing is ever built for installing.
             for_install = str(prerequisite.variables.get("for_install")) == "true"
@@ -90,6 +93,8 @@ class Binary:
                 early = str(prerequisite.variables.get("update")) == "match"
                 if early or any(t.type.is_a(*HEADERS) for t in (target, *target.members)):
                     self._early.append(Need(target, at))
+                if prerequisite.inclusion == "adhoc" or not _has_another_use(prerequisite, target):
+                    self.watched.append(target)
             elif target.type.is_a(*LIBRARIES):
                 given = prerequisite.variables.get("bin.whole")
                 self.parts.append(_library(target, at, None if given is None else given.to(BOOL)))
@@ -103,7 +108,8 @@ class Binary:
     @cached_property
     def generated(self) -> list[Need]:
         """The headers that it lists which some step has to make."""
-        return [need for need in self._early if not isinstance(match(*need), SourceRule)]
+        listed = [need for need in self._early if not isinstance(match(*need), SourceRule)]
+        return listed + [need for need in self.others if has_dynamic_members(need.target)]
 
     def with_utilities(self) -> list["Binary"]:
         """Return this binary and the utility libraries whose objects become its own."""
@@ -173,6 +179,22 @@ class Binary:
             return _library(find_library(name, self.output, scope, at), at)
         except UserError as error:
             raise error.note(f"named in the *.{variable} of {self.target.name}") from None
+
+
+def _has_another_use(prerequisite: Prerequisite, target: Target) -> bool:
+    """Whether a binary lists it for the sake of its compiles, its tests or its installation."""
+    is_for_tests = any(name.partition(".")[0] == "test" for name in prerequisite.variables)
+    kinds = (*HEADERS, "testscript", "doc")
+    return is_for_tests or any(each.type.is_a(*kinds) for each in (target, *target.members))
+
+
+def has_dynamic_members(target: Target) -> bool:
+    """Whether its recipe names files as it runs, any of which may be a header."""
+    if target.workspace.has_pattern_rules and not target.type.is_a(*BINARIES, *LIBRARIES, "alias"):
+        match(target)
+    if (recipe := target.recipes.get("update")) is None or "dyndep" not in recipe.outline.depdb:
+        return False
+    return "--dyn-target" in recipe.start.source.text[recipe.start.offset : recipe.end]
 
 
 def seen_through(prerequisite: Prerequisite) -> Iterator[Target]:

@@ -102,7 +102,7 @@ def _entry(step: CompileStep) -> Entry:
         "output": step.outputs[0],
         "file": step.source,
         "arguments": list(step.command),
-        "directory": os.path.dirname(step.outputs[0]),
+        "directory": step.directory.rstrip("/") or "/",
     }
 
 

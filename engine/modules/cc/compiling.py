@@ -7,14 +7,16 @@ from buildscript.source.diagnostics import UserError
 from buildscript.values.types import STRING
 
 from ...model.rules import Need, Rule
+from ...model.scopes import normalize
 from ...model.targets import Target
 from ...plan.matching import match
-from .binaries import Binary, Part
+from .binaries import Binary, Part, has_dynamic_members
+from .guessing import option_values
 from .headers import PreprocessingStep
 from .languages import Language, language_of
 from .libraries import preprocessor_options, reachable
 from .target_types import OBJECTS, SOURCES
-from .tools import Driver
+from .tools import Driver, files_of
 from .variables import options
 
 _MODULE_TYPES = ("bmie", "bmia", "bmis", "hbmie", "hbmia", "hbmis")
@@ -44,6 +46,8 @@ class CompileRule(Rule):
         self._units: dict[Target, Unit] = {}
         self._awaited: dict[Target, list[Need]] = {}
         self._objects_behind: dict[Target, set[Target]] = {}
+        #: The project's targets with dynamic members, and how many buildfiles had been read.
+        self._dynamic: tuple[int, list[Target]] | None = None
 
     def matches(self, target: Target) -> bool:
         if target.type.is_a(*_MODULE_TYPES) and self.language.name == "cxx":
@@ -69,6 +73,7 @@ class CompileRule(Rule):
         owners = [user for user in users if isinstance(user.analysis, Binary)]
         listed = (self._headers_of(t) for t in (*owners, *(p.target for p in contents.libraries)))
         headers = {need.target: need for needs in listed for need in needs}
+        headers.update((need.target, need) for need in self._unlisted(target, source.target))
         awaited = [need for need in headers.values() if target not in self._behind(need.target)]
         self._units[target] = Unit(source, contents.libraries, contents.others, awaited)
         return [Need(source.target, source.at), *contents.others, *awaited]
@@ -86,7 +91,7 @@ class CompileRule(Rule):
             *(["-fPIC"] if target.type.is_a("objs") else []),
             *("-o", target.file(), "-c", "-x", dialect, source.file()),
         ]
-        inputs = [source.file(), *(need.target.path for need in unit.others if need.target.path)]
+        inputs = [source.file(), *(path for need in unit.others for path in files_of(need.target))]
         tool = "as-cpp" if source.type.is_a("S") else language.title
         title = f"{tool} {source.name} -> {target.name}"
         step = CompileStep(title, target, inputs, command, driver.checksum)
@@ -104,6 +109,22 @@ class CompileRule(Rule):
             found = reachable([Part(binary, binary.at)], lambda b: (*b.libraries, *b.interface))
             self._awaited[binary] = [need for each in found for need in each.generated]
         return self._awaited[binary]
+
+    def _unlisted(self, target: Target, source: Target) -> list[Need]:
+        """Return the recipes that name their files only as they run, and where a source looks."""
+        workspace = target.workspace
+        if self._dynamic is None or self._dynamic[0] != len(workspace.buildfiles):
+            self._dynamic = len(workspace.buildfiles), []
+            found = (t for t in workspace.targets() if t.recipes and t.project is target.project)
+            self._dynamic[1].extend(filter(has_dynamic_members, found))
+        recipes = self._dynamic[1]
+        # A generator's own objects wait for none, or two generators could wait for each other.
+        if not recipes or any(target in self._behind(each) for each in recipes):
+            return []
+        words = options(target, self.language, "poptions")
+        searched = option_values(words, "-I", "-iquote", "-isystem", "-idirafter")
+        places = (source.directory, *(normalize(workspace.directory, d) for d in searched))
+        return [Need(each, each.at) for each in recipes if each.directory.startswith(places)]
 
     def _behind(self, header: Target) -> set[Target]:
         """Return the objects of the programs that generate a header, which cannot wait for it."""

@@ -1,5 +1,6 @@
 """The names of the files of executables and libraries, and of the links to shared ones."""
 
+from glob import escape
 from typing import NamedTuple
 
 from buildscript.source.diagnostics import UserError
@@ -15,6 +16,8 @@ class FileNames(NamedTuple):
     file: str
     soname: str = ""
     links: tuple[str, ...] = ()
+    #: Wildcards for the names that it had in other versions, if the buildfile gives any.
+    other_versions: tuple[str, ...] = ()
 
 
 def file_names(binary: Target) -> FileNames:
@@ -49,7 +52,17 @@ def _versioned(library: Target, base: str, extension: str) -> FileNames:
     else:
         names = [loaded + version + extension]
     file, *links = dict.fromkeys([*names, loaded + extension, base + extension])
-    return FileNames(file, names[-1], tuple(links))
+    return FileNames(file, names[-1], tuple(links), _other_versions(library, base, extension))
+
+
+def _other_versions(library: Target, base: str, extension: str) -> tuple[str, ...]:
+    version = library.get("bin.lib.version_pattern", STRING)
+    suffix = library.get("bin.lib.load_suffix_pattern", STRING)
+    loaded = escape(base) + (suffix or escape(library.get("bin.lib.load_suffix", STRING, "")))
+    patterns = [loaded + extension] if suffix else []
+    if version:
+        patterns += [loaded + version + extension, f"{loaded}{extension}.{version.lstrip('.')}"]
+    return tuple(patterns)
 
 
 def _version(library: Target) -> tuple[str, str]:

@@ -102,7 +102,9 @@ def _remembered(
     return list(section[key][1:])
 
 
-def run_quietly(command: Sequence[str], text: str = "", **environment: str) -> tuple[int, str, str]:
+def run_quietly(
+    command: Sequence[str], text: str = "", directory: str | None = None, **environment: str
+) -> tuple[int, str, str]:
     """Give a program `text` to read. Return its status, stdout and stderr, untranslated."""
     import subprocess
 
@@ -110,6 +112,7 @@ def run_quietly(command: Sequence[str], text: str = "", **environment: str) -> t
         done = subprocess.run(
             command,
             input=text,
+            cwd=directory,
             capture_output=True,
             env=os.environ | environment | {"LC_ALL": "C"},
             errors="surrogateescape",
@@ -183,7 +186,7 @@ def _directories(paths: Sequence[str]) -> list[str]:
 
 def _ask_archiver(program: str) -> Archiver:
     status, output, _ = run_quietly([program, "--version"])
-    found = re.search(r"(GNU ar|LLVM version|BSD ar) .*", output)
+    found = re.search(r"(GNU (?:ar|ranlib)|LLVM version|BSD ar) .*", output)
     if status or not found:
         return Archiver("generic", "", [0, 0, 0])
     version = re.findall(r"(\d+)\.(\d+)(?:\.(\d+))?", found[0]) or [("0", "0", "0")]

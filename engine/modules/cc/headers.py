@@ -1,11 +1,12 @@
 """Finding out which headers a source includes, from the dependency file of the compiler."""
 
-import contextlib
 import os
 from collections.abc import Iterator, Sequence
 
-from ...model.steps import Discovered, Given, Result
-from ...plan.depfiles import parse_rules
+from buildscript.files.paths import simplified
+
+from ...model.steps import Discovered, Given, Result, remove_files
+from ...plan.depfiles import parse_compiler_rule
 from .guessing import option_values
 from .tools import ToolStep
 
@@ -26,16 +27,17 @@ class PreprocessingStep(ToolStep):
 
     def build(self, given: Given) -> Result:
         tracking = ("-MD", "-MF", self.depfile, "-MQ", "^")
+        command = _without_tracking(self.command)
+        remove_files([self.depfile])
         try:
-            result = self.execute((*self.command, *tracking), given)
+            result = self.execute((*command, *tracking), given)
             if result.failure and self.generated:
                 # It may have stopped at a header that is missing or stale. This gets past that.
-                front, source = self.command[:-6], self.command[-3:]
+                front, source = command[:-6], command[-3:]
                 self.execute((*front, *source, "-M", "-MG", *tracking[1:]), given)
             names = self._read_depfile()
         finally:
-            with contextlib.suppress(FileNotFoundError):
-                os.unlink(self.depfile)
+            remove_files([self.depfile])
 
         headers = list(self._absolute(names))
         candidates = [*headers, *(self._places(names, headers) if result.failure else ())]
@@ -50,16 +52,18 @@ class PreprocessingStep(ToolStep):
     def _read_depfile(self) -> list[str]:
         try:
             with open(self.depfile, "rb") as file:
-                return parse_rules(os.fsdecode(file.read()))[1]
+                return parse_compiler_rule(os.fsdecode(file.read()))
         except FileNotFoundError:
             return []
 
     def _absolute(self, names: Sequence[str]) -> Iterator[str]:
         directories: dict[str, str] = {}
         for name in dict.fromkeys(names):
+            if not os.path.lexists(path := os.path.join(self.directory, name)):
+                name = _with_backslashes("/", path.split("/")[1:]) or name
             directory, leaf = os.path.split(name)
             if directory not in directories:
-                directories[directory] = _simplified(os.path.join(self.directory, directory))
+                directories[directory] = simplified(os.path.join(self.directory, directory))
             yield os.path.join(directories[directory], leaf)
 
     def _places(self, names: Sequence[str], headers: Sequence[str]) -> Iterator[str]:
@@ -72,9 +76,25 @@ class PreprocessingStep(ToolStep):
                     yield os.path.normpath(os.path.join(self.directory, directory, name))
 
 
-def _simplified(directory: str) -> str:
-    """Normalize a path, but not where `..` steps back from a link."""
-    plain = os.path.normpath(directory)
-    if ".." in directory and (real := os.path.realpath(directory)) != os.path.realpath(plain):
-        return real
-    return plain
+def _without_tracking(command: Sequence[str]) -> list[str]:
+    """Drop a project's own requests for a dependency file, which would displace ours."""
+    kept, words = [], iter(command)
+    for word in words:
+        if word in ("-MF", "-MT", "-MQ"):
+            next(words, None)
+        elif not word.startswith(
+            ("-MD", "-MMD", "-MP", "-MF", "-MT", "-MQ", "-Wp,-MD", "-Wp,-MMD")
+        ):
+            kept.append(word)
+    return kept
+
+
+def _with_backslashes(directory: str, parts: list[str]) -> str | None:
+    """Find the file that Clang means, which writes a slash for each backslash in a name."""
+    for count in range(1, len(parts) + 1):
+        if os.path.lexists(path := os.path.join(directory, "\\".join(parts[:count]))):
+            if count == len(parts):
+                return path
+            if found := _with_backslashes(path, parts[count:]):
+                return found
+    return None

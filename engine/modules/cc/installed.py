@@ -2,11 +2,8 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterator
 
-from buildscript.files.system import System
-from buildscript.source.diagnostics import UserError
 from buildscript.values.names import Name
 from buildscript.values.targets import TargetName
 from buildscript.values.types import BOOL, DIR_PATH, DIR_PATHS, NAMES, PATH, STRING, STRINGS
@@ -15,8 +12,9 @@ from buildscript.values.value import Value
 from ...model.rules import Rule
 from ...model.scopes import Scope, normalize
 from ...model.targets import Prerequisite, Target
-from .guessing import option_values, run_quietly
+from .guessing import option_values
 from .languages import Language
+from .pkgconfig import ask_pkg_config, read_metadata
 from .variables import setting
 
 _VARIANTS = {"liba": "static", "libs": "shared"}
@@ -36,7 +34,9 @@ class InstalledLibrary(Rule):
         stem: str,
         files: dict[str, str | None],
         descriptions: dict[str, str | None],
+        places: "list[_Place]",
     ) -> None:
+        self.places = places
         self.scope, self.at = prerequisite.scope, prerequisite.at
         self.directory, self.stem = directory, stem
         self.files, self.descriptions = files, descriptions
@@ -47,37 +47,61 @@ class InstalledLibrary(Rule):
         name = TargetName(self.scope.target_types()[kind], self.directory, self.stem)
         target = workspace.enter_target(name, self.scope, self.at)
         if target.rule is None and not (target.group or target).declared:
-            if kind != "lib":
-                target.path = self.files[kind]
-                target.variables.update(self._exports(kind))
             target.rule = self
             workspace.graph.add_node(target)
+            if description := self.descriptions[kind if kind != "lib" else next(iter(self.files))]:
+                target.variables.update(read_metadata(self.scope.system, description))
+            if kind != "lib":
+                target.path = self.files[kind]
+                target.variables.update(self._exports(kind, target))
         return target
 
-    def _exports(self, kind: str) -> dict[str, Value]:
+    def _exports(self, kind: str, target: Target) -> dict[str, Value]:
         description, file = self.descriptions[kind], self.files[kind]
         system = self.scope.system
         compiling: list[str] = []
         linking: list[str] = []
         if description:
             static = ["--static"] if kind == "liba" else []
-            compiling = self._rooted(_pkg_config(system, description, "--cflags", *static))
-            linking = self._rooted(_pkg_config(system, description, "--libs", *static))
+            compiling = self._rooted(ask_pkg_config(system, description, "--cflags", *static))
+            linking = self._rooted(ask_pkg_config(system, description, "--libs", *static))
         if not compiling and file:
             # By convention, this is how a library's headers learn which variant is linked.
             compiling = [
                 f"-DLIB{re.sub(r'[^0-9A-Za-z]', '_', self.stem)}_{_VARIANTS[kind]}".upper()
             ]
-        searched = tuple(word for word in linking if word.startswith("-L"))
-        libraries = (w for w in linking if w not in searched and not _names_file(w, file))
+        before = [word for word in linking if word.startswith("-L")]
+        after = [word for word in linking if word not in before]
+        own = next((i for i, word in enumerate(after) if _names_file(word, file)), 0)
+        if any(word.startswith(("-Wl,", "-Xlinker")) for word in after[:own]):
+            before, after = before + after[:own], after[own:]  # As --whole-archive must stay.
+        after = [word for word in after if not _names_file(word, file)]
+        names = interface = [Name(word) for word in after]
+        if description and "build2.metadata" in target.variables:
+            names = [self._described(word, kind, before) for word in after]
+            public = ask_pkg_config(system, description, "--libs") if kind == "liba" else after
+            interface = [name for word, name in zip(after, names, strict=True) if word in public]
         return {
             "cc.type": STRING("cc"),
             "cc.export.poptions": STRINGS(tuple(compiling)),
-            "cc.export.loptions": STRINGS(searched),
-            "cc.export.libs": (names := NAMES(tuple(map(Name, libraries)))),
-            "cc.export.impl_libs": names,
-            "bin.whole": BOOL(False),
+            "cc.export.loptions": STRINGS(tuple(before)),
+            "cc.export.libs": NAMES(tuple(interface)),
+            "cc.export.impl_libs": NAMES(tuple(names)),
+            "bin.whole": target.variables.get("bin.whole", BOOL(False)),
         }
+
+    def _described(self, word: str, kind: str, options: list[str]) -> Name:
+        """Turn -lNAME into a library that has a .pc file like ours, and so exports of its own."""
+        if word.startswith("-l"):
+            name = TargetName(self.scope.target_types()["lib"], "", word[2:])
+            directories = [self.directory, *option_values(options, "-L")]
+            places = [*(_place(normalize("/", each)) for each in directories), *self.places]
+            library = _find(Prerequisite(name, self.scope, self.at), name.stem, places)
+            member = library and (kind if kind in library.files else next(iter(library.files)))
+            description = library and member and library.descriptions[member]
+            if library and member and description and read_metadata(self.scope.system, description):
+                return library.target(member).as_names()[0]
+        return Name(word)
 
     def _rooted(self, words: list[str]) -> list[str]:
         """Move the directories of -I and -L under `config.cc.pkgconfig.sysroot`, if it is set."""
@@ -92,11 +116,16 @@ class InstalledLibrary(Rule):
 
 def find_installed(prerequisite: Prerequisite, language: Language) -> Target | None:
     """Look for an imported library where the linker would, and where pkg-config would."""
-    kind = prerequisite.name.type.name
-    stem, places = _named_file(prerequisite) or (
-        prerequisite.name.stem,
-        list(_places(prerequisite.scope, language)),
+    stem, place = _named_file(prerequisite)
+    library = _find(
+        prerequisite, stem, [place] if place else [*_places(prerequisite.scope, language)]
     )
+    kind = prerequisite.name.type.name
+    return library.target(kind if kind in _VARIANTS else "lib") if library else None
+
+
+def _find(prerequisite: Prerequisite, stem: str, places: "list[_Place]") -> InstalledLibrary | None:
+    kind = prerequisite.name.type.name
     is_macos = setting(prerequisite.scope.project, "bin.target.class", STRING) == "macos"
     extensions = {"liba": ["a"], "libs": ["dylib", "tbd"] if is_macos else ["so"]}
     wanted = [kind] if kind in _VARIANTS else list(_VARIANTS)
@@ -112,7 +141,7 @@ def find_installed(prerequisite: Prerequisite, language: Language) -> Target | N
                 f"{pc_dir}{name}.{extension}"
                 for pc_dir in pc_dirs
                 for extension in (f"{variant}.pc", "pc")
-                for name in names
+                for name in filter(None, names)
             )
             for k, variant in _VARIANTS.items()
         }
@@ -121,8 +150,7 @@ def find_installed(prerequisite: Prerequisite, language: Language) -> Target | N
             any(descriptions.values()) or not needs_description
         ):
             files = {k: files[k] for k in _VARIANTS if present[k]}
-            library = InstalledLibrary(prerequisite, directory, stem, files, descriptions)
-            return library.target(kind if kind in _VARIANTS else "lib")
+            return InstalledLibrary(prerequisite, directory, stem, files, descriptions, places)
     return None
 
 
@@ -146,19 +174,21 @@ def _place(directory: str) -> _Place:
     return directory, [normalize(directory, pc_dir) for pc_dir in pc_dirs], False
 
 
-def _named_file(prerequisite: Prerequisite) -> tuple[str, list[_Place]] | None:
-    """Return the stem and the place of a library that `config.import.PROJECT.NAME.TYPE` names."""
+def _named_file(prerequisite: Prerequisite) -> tuple[str, _Place | None]:
+    """Return a library's stem, and its place if `config.import.PROJECT.NAME.TYPE` gives one."""
     name, scope = prerequisite.name, prerequisite.scope
     path = name.directory + name.stem if name.directory.startswith("/") else None
     variable = re.sub(r"[-+.]", "_", prerequisite.project or "") + f".{name.stem}"
     for candidate in (f"config.import.{variable}.{name.type.name}", f"config.import.{variable}"):
+        scope.workspace.consulted.add(candidate)
         if path is None and (value := scope.lookup(candidate)) and not value.is_empty:
             path = value.to(PATH)
     if path is None:
-        return None
+        return name.stem, None
     directory, leaf = os.path.split(path)
-    stem = re.sub(r"^lib|\.(a|so|dylib)(\.[.\d]+)?$", "", leaf)
-    return stem, [_place(normalize(scope.workspace.directory, directory))]
+    stem = re.sub(r"^lib|\.(a|so|dylib)(\.[.\d]+)?$", "", leaf) or name.stem
+    here = normalize(scope.workspace.directory, directory)
+    return stem, _place(here) if directory or scope.system.is_file(here + leaf) else None
 
 
 def _names_file(word: str, file: str | None) -> bool:
@@ -167,23 +197,3 @@ def _names_file(word: str, file: str | None) -> bool:
         return False
     named = f"{os.path.dirname(file)}/lib{word[2:]}{os.path.splitext(file)[1]}"
     return os.path.realpath(named) == os.path.realpath(file)
-
-
-def _pkg_config(system: System, description: str, *options: str) -> list[str]:
-    system.mark_unrepeatable()
-    candidates = filter(None, (system.getenv("PKG_CONFIG"), "pkg-config", "pkgconf"))
-    if (program := next(filter(system.programs, candidates), None)) is None:
-        hint = "install it, or name it in the environment variable PKG_CONFIG"
-        raise UserError(
-            f"pkg-config is needed to read {description}, and is not found", None, [hint]
-        )
-    # The packages that it requires are most likely next to it.
-    pc_dirs = filter(None, (os.path.dirname(description), system.getenv("PKG_CONFIG_PATH")))
-    path = os.pathsep.join(pc_dirs)
-    status, output, errors = run_quietly([program, *options, description], PKG_CONFIG_PATH=path)
-    if status:
-        raise UserError(f"{program} cannot read {description}", None, errors.splitlines()[-3:])
-    try:
-        return shlex.split(output)
-    except ValueError as error:
-        raise UserError(f"invalid options in {description}: {str(error).lower()}") from None

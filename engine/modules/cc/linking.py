@@ -2,24 +2,27 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from itertools import pairwise
 
 from buildscript.source.diagnostics import UserError
 from buildscript.values.types import BOOL, DIR_PATHS, PROCESS_PATH, STRING
 
 from ...model.rules import Need, Rule
-from ...model.steps import Given, Result
+from ...model.steps import Given, Result, remove_files
 from ...model.targets import Prerequisite, Target
 from ...plan.rules import missing
 from .binaries import Binary, Linked, Part, built_members, member
 from .compiling import source_of
 from .file_names import file_names
+from .indirect import ARCHIVER_VARIABLES, LINKER_VARIABLES
 from .installed import find_installed
 from .languages import CXX, C, Language
 from .libraries import link_arguments, link_order, linker_options, reachable, shared_directories
 from .objects import object_for, options_for_objects
 from .target_types import BINARIES, OBJECTS, SOURCES, UTILITIES
-from .tools import Driver, ToolStep
+from .tools import Driver, ToolStep, files_of
 from .variables import options
 
 
@@ -27,6 +30,10 @@ class LinkStep(ToolStep):
     """The outputs after the first are symbolic links, each to the one before."""
 
     verb = "link"
+    variables = LINKER_VARIABLES
+    subprogram = "ld"
+    #: Wildcards for the files that the library had in other versions.
+    obsolete: tuple[str, ...] = ()
 
     def build(self, given: Given) -> Result:
         _remove(*self.outputs)
@@ -34,13 +41,26 @@ class LinkStep(ToolStep):
         if not result.failure:
             for path, link in pairwise(self.outputs):
                 os.symlink(os.path.basename(path), link)
+            self._remove_other_versions()
         return result
+
+    def _remove_other_versions(self) -> None:
+        directory = os.path.dirname(self.outputs[0])
+        for name in os.listdir(directory) if self.obsolete else ():
+            path = os.path.join(directory, name)
+            is_ours = path in self.outputs or path in self.inputs or path in self.generated
+            if not is_ours and any(fnmatchcase(name, pattern) for pattern in self.obsolete):
+                remove_files([path])
 
 
 class ArchiveStep(ToolStep):
     verb = "archive"
     tool = "archiver"
+    variables = ARCHIVER_VARIABLES
     ranlib: str | None = None
+
+    def programs(self, words: Sequence[str]) -> list[str]:
+        return [self.command[0], *filter(None, [self.ranlib])]
 
     def build(self, given: Given) -> Result:
         _remove(*self.outputs)  # Or it would keep the objects that are no longer listed.
@@ -134,7 +154,9 @@ class LinkRule(Rule):
             *objects,
         ]
         checksum = target.get("bin.ar.checksum", STRING)
-        step = ArchiveStep(f"ar {target.name}", target, objects, command, checksum)
+        step = ArchiveStep(
+            f"ar {target.name}", target, objects + _watched(binary), command, checksum
+        )
         step.ranlib = ranlib
         return step
 
@@ -162,6 +184,7 @@ class LinkRule(Rule):
             f"ld {target.name}", target, _inputs(binary, order, command), command, driver.checksum
         )
         step.outputs += tuple(target.directory + link for link in names.links)
+        step.obsolete = names.other_versions
         return step
 
     def _run_paths(self, binary: Binary, order: list[Linked]) -> list[str]:
@@ -203,6 +226,10 @@ def _objects(*binaries: Binary) -> list[str]:
     return list(dict.fromkeys(p.target.file() for p in parts if p.target.type.is_a(*OBJECTS)))
 
 
+def _watched(binary: Binary) -> list[str]:
+    return [path for target in binary.watched for path in files_of(target)]
+
+
 def _inputs(binary: Binary, order: list[Linked], command: list[str]) -> list[str]:
     """Return the files that a link reads."""
     linked = [item.target for item in order if isinstance(item, Part)]
@@ -212,7 +239,8 @@ def _inputs(binary: Binary, order: list[Linked], command: list[str]) -> list[str
     words = (word for item in order if not isinstance(item, Part) for word in item)
     is_file = binary.target.system.is_file
     inputs += (word for word in words if word.startswith("/") and is_file(word))
-    # Of the other prerequisites, only those that an option names, such as a version script.
+    inputs += _watched(binary)
+    # Even a header or a document is read if an option names it.
     line = " ".join(command) + " "
     others = (need.target.path for need in binary.others)
     return inputs + [path for path in others if path and (f"{path} " in line or f"{path}," in line)]

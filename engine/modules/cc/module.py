@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from buildscript.source.diagnostics import UserError, suggestion
+from buildscript.source.diagnostics import Diagnostic, UserError, suggestion
 from buildscript.source.locations import Location
 from buildscript.values.names import name_of
 from buildscript.values.targets import FILE, TargetType
@@ -81,7 +81,7 @@ class Cc(Module):
             raise UserError(f"unknown module '{name}'", at, suggestion(name, _MODULES))
         for required in _MODULES[name]:
             loader.use(required, scope, at)
-        _initialize(name, scope.project)
+        _initialize(name, scope.project, at)
 
     def after_planning(self, workspace: Workspace, steps: Sequence[Step], dry_run: bool) -> None:
         write_compile_databases(workspace, steps, dry_run)
@@ -90,10 +90,10 @@ class Cc(Module):
 MODULE = Cc()
 
 
-def _initialize(name: str, project: Project) -> None:
+def _initialize(name: str, project: Project, at: Location) -> None:
     match name.split("."):
         case ["bin", *_]:
-            bin_module.initialize(name, project)
+            bin_module.initialize(name, project, at)
         case [*_, "types"]:
             project.define(*COMMON_TYPES, *(TargetType(n, FILE, n) for n in _FILE_TYPES[name]))
         case ["cc", "core", "vars"]:
@@ -166,6 +166,17 @@ def _split_driver(driver: str, language: Language) -> tuple[str, int, str] | Non
 
 def _describe(project: Project, language: Language, compiler: Compiler, driver: str) -> None:
     x = language.name
+    if identity := configured(project, f"{x}.id", STRING):
+        family, _, variant = identity.partition("-")
+        if family not in ("gcc", "clang"):
+            raise UserError(f"config.{x}.id is {identity}, but only gcc and clang are supported")
+        compiler = compiler._replace(family=family, variant=variant)
+    if version := configured(project, f"{x}.version", STRING):
+        if not (numbers := re.match(r"(\d+)(?:\.(\d+))?(?:\.(\d+))?", version)):
+            raise UserError(
+                f"expected MAJOR.MINOR.PATCH in config.{x}.version instead of {version}"
+            )
+        compiler = compiler._replace(version=version, numbers=list(map(int, numbers.groups("0"))))
     identity = "-".join(filter(None, (compiler.family, compiler.variant)))
     triplet = TARGET_TRIPLET.from_text(
         configured(project, f"{x}.target", STRING) or compiler.target
@@ -234,6 +245,10 @@ def _configure(project: Project, language: Language) -> None:
         if setting(project, "cxx.features.modules", BOOL, wanted):
             raise UserError("C++ modules are not supported", None, ["cxx.features.modules is true"])
         assign(project, x, BOOL, features__modules=False)
+        translated = configured(project, "cxx.translate_include", NAMES)
+        if translated or setting(project, "cxx.translate_include", NAMES):
+            message = "cxx.translate_include is ignored, as C++ modules are not supported"
+            project.scope.workspace.warn(Diagnostic("warning", message))
 
 
 def _configure_options(project: Project, prefix: str) -> None:

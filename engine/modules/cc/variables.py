@@ -27,6 +27,7 @@ LANGUAGE_VARIABLES: dict[str, ValueType] = {
 #: Each has the prefix `bin.`.
 BIN_VARIABLES: dict[str, ValueType] = {
     **dict.fromkeys(("lib", "lib.load_suffix", "lib.version_pattern"), STRING),
+    "lib.load_suffix_pattern": STRING,
     **dict.fromkeys(("lib.prefix", "lib.suffix", "exe.prefix", "exe.suffix"), STRING),
     **dict.fromkeys(("exe.lib", "liba.lib", "libs.lib"), STRINGS),
     **dict.fromkeys(("rpath", "rpath_link"), DIR_PATHS),

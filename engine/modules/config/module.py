@@ -5,7 +5,7 @@ import re
 import sys
 
 from buildscript.source.diagnostics import Diagnostic, UserError
-from buildscript.source.locations import Location
+from buildscript.source.locations import Location, Source
 from buildscript.source.reading import SIZE_LIMIT, decode_source
 from buildscript.values.types import BOOL, STRINGS
 from buildscript.values.value import Value
@@ -13,7 +13,15 @@ from buildscript.values.value import Value
 from ...model.modules import Module, ModuleLoader
 from ...model.scopes import Project, Scope
 from . import functions  # noqa: F401  # They exist once the module is loaded.
-from .saving import setting
+from .saving import persistence, setting
+
+_SETTINGS = ("load", "unload", "save", "disfigure", "module")
+_HERMETIC = ("hermetic", "hermetic.environment", "hermetic.reload", "environment")
+#: build2's names for the configuration that it was built with, which for us is the default one.
+_HOST = {
+    **dict.fromkeys(["~host", "~build2"], ""),
+    **dict.fromkeys(["~host-no-warnings", "~build2-no-warnings"], "config.cc.coptions = -w\n"),
+}
 
 
 class Config(Module):
@@ -33,14 +41,14 @@ class Config(Module):
                 del values[variable]
                 project.saved.pop(variable, None)
         project.scope.variables.update(values)
-        for variable in ("config.config.hermetic", "config.config.environment"):
-            if (
-                (value := project.scope.lookup(variable))
-                and not value.is_empty
-                and str(value) != "false"
-            ):
+        scope.workspace.consulted.update(f"config.config.{n}" for n in (*_SETTINGS, *_HERMETIC))
+        for variable in (f"config.config.{name}" for name in _HERMETIC):
+            value = project.scope.lookup(variable)
+            if value and not value.is_empty and str(value) != "false":
                 message = f"{variable} is not supported; commands see the environment of this run"
                 scope.workspace.warn(Diagnostic("warning", message))
+        project.config("config.config.persist", None)
+        persistence(project)  # A malformed value is refused under every operation.
 
 
 MODULE = Config()
@@ -53,6 +61,8 @@ def _read(loader: ModuleLoader, project: Project, path: str) -> dict[str, Value]
     if path == "-":
         workspace.reads.mark_unrepeatable()
         source = decode_source("<stdin>", sys.stdin.buffer.read(SIZE_LIMIT + 1), workspace.warn)
+    elif path in _HOST:
+        source = Source(path, _HOST[path])
     else:
         source = loader.read(root, os.path.join(workspace.directory, path), None)
     loader.evaluate(scope, source)

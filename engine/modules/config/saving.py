@@ -2,20 +2,31 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from buildscript.files.writing import replace_file
-from buildscript.source.diagnostics import Diagnostic, UserError, suggestion
+from buildscript.source.diagnostics import Diagnostic, UserError
+from buildscript.values.names import pairs
 from buildscript.values.types import PATH
-from buildscript.values.value import Value, ValueType
+from buildscript.values.value import NULL, Value, ValueType
 
 from ...load import projects
 from ...load.loader import Loader
 from ...load.spelling import quote, spell
+from ...load.unused import unused_names, unused_warning
 from ...model.scopes import Project
 from ...model.targets import Target, relative
+
+
+class Persistence(NamedTuple):
+    pattern: str
+    condition: str
+    saves: bool
+    warns: bool
 
 
 def setting(project: Project, name: str, kind: ValueType, inherited: bool = False) -> Any:
@@ -78,33 +89,65 @@ def _with_subprojects(loader: Loader, project: Project) -> Iterator[Project]:
             yield from _with_subprojects(loader, inner)
 
 
+def persistence(project: Project) -> list[Persistence]:
+    """Return the entries of `config.config.persist`, of which the last that applies wins."""
+    entries = []
+    for pattern, rule in pairs((project.scope.lookup("config.config.persist") or NULL).names):
+        form = r"(unused|inherited(?:-used|-unused)?)=(save|drop)(\+warn)?"
+        if not (found := re.fullmatch(form, rule.text if rule else "")):
+            raise UserError(f"invalid entry for {pattern} in config.config.persist").note(
+                "write PATTERN@CONDITION=save or =drop, and +warn for a warning; "
+                "the conditions are unused, inherited, inherited-used and inherited-unused"
+            )
+        entries.append(Persistence(pattern.text, found[1], found[2] == "save", bool(found[3])))
+    return entries
+
+
+def _persists(project: Project, name: str, *conditions: str) -> bool | None:
+    """Whether to save a variable that meets some conditions, if the configuration has a say."""
+    for entry in reversed(persistence(project)):
+        if entry.condition in conditions and fnmatchcase(name, entry.pattern):
+            if entry.warns:
+                verb = "saving" if entry.saves else "dropping"
+                message = f"{verb} the {conditions[0]} variable {name}"
+                project.scope.workspace.warn(Diagnostic("warning", message))
+            return entry.saves
+    return None
+
+
 def _unclaimed(project: Project) -> dict[str, Value]:
     """Return the command line's `config.*` variables that no project has asked for."""
     workspace = project.scope.workspace
     asked = {name for other in workspace.projects for name in other.config_names}
-    values = {}
-    for name in workspace.overrides.keys() - asked:
-        wanted = name.startswith("config.") and not name.startswith("config.config.")
-        if wanted and project.scope.overrides(name) and (value := project.scope.lookup(name)):
+    unused, values = unused_names(workspace), {}
+    for name in sorted(workspace.overrides.keys() - asked - project.saved.keys()):
+        if not name.startswith("config.") or not project.scope.overrides(name):
+            continue
+        is_ours = name.startswith("config.config.")
+        saves = False if is_ours else _persists(project, name, "unused")
+        if name in unused and (saves is None or is_ours):
+            workspace.warn(unused_warning(workspace, name, "" if is_ours else "; saving it anyway"))
+        if saves is not False and (value := project.scope.lookup(name)):
             values[name] = value
-    for name in sorted(values):
-        if not name.endswith(".develop") and name not in project.saved:
-            error = UserError(
-                f"nothing uses {name}; saving it anyway", None, suggestion(name, asked)
-            )
-            workspace.warn(error.diagnostic._replace(severity="warning"))
-    return dict(sorted(values.items()))
+    return values
 
 
 def settings(project: Project, inherit: bool = True) -> dict[str, Value]:
     """Return the configuration: what was asked for, less what an amalgamation has saved alike."""
     values = {}
     amalgamations = list(project.outwards())[1:] if inherit else []
-    for name in (*project.config_names, *project.saved):
+    asked = {name for other in project.scope.workspace.projects for name in other.config_names}
+    for name in dict.fromkeys((*project.config_names, *project.saved)):
         if (value := project.scope.lookup(name)) is None:
             continue
         outer = next((other.saved[name] for other in amalgamations if name in other.saved), None)
-        if name in project.saved or outer is None or spell(outer) != spell(value):
+        if name not in project.saved and outer is not None and spell(outer) == spell(value):
+            is_used = any(name in other.config_names for other in amalgamations)
+            condition = "inherited-used" if is_used else "inherited-unused"
+            saves = bool(_persists(project, name, "inherited", condition))
+        else:
+            saves = name in asked or _persists(project, name, "unused") is not False
+        if saves:
             values[name] = value
     return values
 

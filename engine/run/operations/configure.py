@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 class Configure(Operation["Session"]):
     name = "configure"
     is_meta = True
+    saves_configuration = True
     depth = Depth.TREE
     parameters = ("forward",)
 

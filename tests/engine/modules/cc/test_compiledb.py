@@ -28,7 +28,7 @@ def test_the_database_follows_the_project(c_project):
         "output": output,
         "file": source,
         "arguments": ["gcc", "-DX", "-o", output, "-c", "-x", "c", source],
-        "directory": str(c_project.root),
+        "directory": str(c_project / "build"),
     }
 
     shown = c_project.b("-n", "config.cc.compiledb=-", "config.cc.compiledb.filter.output=objs")

@@ -10,8 +10,8 @@ from buildscript.source.diagnostics import Diagnostic, UserError
 from ..base.cache import Cache
 from ..base.locks import Locks
 from ..base.options import NothingSelected, Options, UsageError
-from ..model.events import Event, Finished, Listener, Notice, Summary
-from ..model.steps import Kind, Outcome, failure_of
+from ..model.events import Event, Finished, Listener, Notice, Printed, Summary
+from ..model.steps import Kind, Outcome, Step, failure_of
 from ..schedule.control import Control
 from ..schedule.plan import Plan
 
@@ -33,6 +33,10 @@ class Run:
         #: The files and the steps, other than tests, that have failed.
         self.errors = 0
         self.outcomes: Counter[Outcome] = Counter()
+        #: The builds that have been made, or found up to date.
+        self.built: set[Step] = set()
+        #: Whether there has been a diagnostic, or anything has been printed.
+        self.has_spoken = False
         #: The first signal that has come.
         self.signal = 0
         #: Whether a signal has to raise an exception, since no scheduler is there to notice it.
@@ -55,10 +59,15 @@ class Run:
                 self.outcomes[event.result.outcome] += 1
             else:
                 self.errors += event.result.outcome.is_failure
+                if event.step.kind is Kind.BUILD and event.result.outcome.lets_others_run:
+                    self.built.add(event.step)
             if event.result.seconds and time.monotonic() > self._saved + SAVE_EVERY:
                 self._save()
         elif type(event) is Notice:
             self.errors += event.diagnostic.severity == "error"
+            self.has_spoken = True
+        elif type(event) is Printed:
+            self.has_spoken = True
         self._listener(event)
 
     def report(self, error: UserError) -> None:

@@ -26,43 +26,24 @@ from .session import Session
 _MOST_PLANS = 8
 
 
-class PlanSaver:
-    """Passes events on to `listener`, and learns from them whether the plan can be saved."""
-
-    def __init__(self, listener: Listener) -> None:
-        self._listener = listener
-        self._is_silent = True
-        #: The builds that have been found up to date, or been made.
-        self._done: set[Step] = set()
-
-    def __call__(self, event: Event) -> None:
-        if type(event) is Finished:
-            if event.step.kind is Kind.BUILD and event.result.outcome.lets_others_run:
-                self._done.add(event.step)
-        elif type(event) is Printed or type(event) is Notice:
-            self._is_silent = False  # A run from the saved plan would not say it again.
-        self._listener(event)
-
-    def save(self, session: Session) -> None:
-        """Call this after a run that has succeeded."""
-        options, workspace = session.options, session.workspace
-        root = next((r for r in upwards(options.directory) if r in workspace.out_roots), None)
-        is_update = [action.operation.only_builds for action in session.actions] == [True]
-        if not (root and is_update and len(session.plans) == 1 and self._done and self._is_silent):
-            return
-        reads, (plan,) = workspace.reads, session.plans
-        for name, module in list(sys.modules.items()):
-            if name.partition(".")[0] in ("bdoit", "buildscript") and module.__file__:
-                reads.stamp(module.__file__)
-        if options.dry_run or not (reads.is_repeatable and reads.is_settled):
-            return
-        locked = sorted(session.roots_to_lock())
-        with contextlib.suppress(_NeedsWorkspace):
-            saved = _saved(plan, workspace, locked, self._done)
-            _make_room(root)
-            cache = Cache(lambda warning: None)
-            cache.fresh_section(root, section_name(options))["plan"] = saved[:]
-            cache.save()
+def save_plan(session: Session) -> None:
+    """Call this after an update that has succeeded."""
+    options, workspace, reads = session.options, session.workspace, session.workspace.reads
+    root = next((each for each in upwards(options.directory) if each in workspace.out_roots), None)
+    # A run from the saved plan would not say again what loading has said.
+    if root is None or session.has_spoken or len(session.plans) != 1 or not session.built:
+        return
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("bdoit", "buildscript") and module.__file__:
+            reads.stamp(module.__file__)
+    if options.dry_run or not (reads.is_repeatable and reads.is_settled):
+        return
+    with contextlib.suppress(_NeedsWorkspace):
+        saved = _saved(session.plans[0], workspace, sorted(session.roots_to_lock()), session.built)
+        _make_room(root)
+        cache = Cache(lambda warning: None)
+        cache.fresh_section(root, section_name(options))["plan"] = saved[:]
+        cache.save()
 
 
 class _NeedsWorkspace(Exception):

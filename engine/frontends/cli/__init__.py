@@ -63,7 +63,9 @@ def _dispatch(arguments: list[str]) -> int:
     from buildscript.process.host import restore_environment
 
     from .commands import run
+    from .deferring import defer_libraries
 
+    defer_libraries()
     restore_environment()
     # Whatever our parent did with signals, we need Ctrl-C and the statuses of our children.
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)

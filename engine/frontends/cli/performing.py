@@ -57,11 +57,13 @@ def perform(request: Request) -> int:
             early += filter(None, [current.signal])
             current = None
 
-    from ...run.saving import PlanSaver
     from ...run.session import Session
 
-    session = Session(options, saver := PlanSaver(listener))
+    session = Session(options, listener)
     session.report_files = [os.path.join(options.directory, path) for path in reports]
-    if not (status := run(session)):
-        saver.save(session)
+    status = run(session)
+    if not status and [action.operation.only_builds for action in session.actions] == [True]:
+        from ...run.saving import save_plan
+
+        save_plan(session)
     return status

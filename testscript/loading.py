@@ -116,6 +116,8 @@ def _nested(
 
 def _noting(lines: Iterable[Line], read: list[Line]) -> Iterator[Line]:
     for line in lines:
+        if type(line.head) is Assignment and line.head.name.literal == _SYNTAX:
+            raise UserError(f"{_SYNTAX} can only be set on the first line of the script", line.at)
         read.append(line)
         yield line
 

@@ -13,6 +13,7 @@ from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location
 from buildscript.syntax.tree import Variable, Word, walk
 from buildscript.values.context import Context
+from buildscript.values.names import texts
 from buildscript.values.types import NAMES
 from buildscript.values.value import words
 
@@ -68,10 +69,10 @@ def _values(loop: Loop, expander: Expander) -> _Table:
     (name,) = variable_names([loop.variable])
     value = expander.value(loop.values)
     elements = [] if value.is_null else list((value.type or NAMES).elements(value.data))
-    texts = [" ".join(map(str, element.names)) for element in elements]
-    counts = Counter(texts)
-    numbers = [str(number) for number in range(1, len(texts) + 1)]
-    ids = [t if counts[t] == 1 and _is_id(t) else n for t, n in zip(texts, numbers, strict=True)]
+    spelled = [" ".join(texts(element.names)) for element in elements]
+    counts = Counter(spelled)
+    numbers = [str(number) for number in range(1, len(spelled) + 1)]
+    ids = [t if counts[t] == 1 and _is_id(t) else n for t, n in zip(spelled, numbers, strict=True)]
     if len(set(ids)) < len(ids):  # One value is the number of another.
         ids = numbers
     return [(id, Row({name: each}, loop.at)) for id, each in zip(ids, elements, strict=True)]

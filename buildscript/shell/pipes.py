@@ -225,6 +225,12 @@ def _input(stage: Stage, job: Job) -> int:
 
 
 def _outputs(shell: "Shell", stage: Stage, job: Job, pipe: int | None) -> tuple[Sink, Sink]:
+    _, out, err = stage.command.streams
+    is_shared = shell.outputs is not None and shell.outputs[0] is shell.outputs[1]
+    is_implied = is_shared and not shell.flavor.has_tests and pipe is None and out is None
+    if is_implied and err and err.redirect.flow is Flow.MERGE:
+        hint = "a recipe's stdout already goes to stderr: leave out the 2>&1"
+        raise UserError("stdout and stderr are merged into each other", err.redirect.at, [hint])
     stdout = _output(shell, stage, job, 1) if pipe is None else pipe
     stderr = _output(shell, stage, job, 2)
     if stdout is None:

@@ -14,7 +14,7 @@ from functools import cache
 from ..source.locations import Location, Source
 from ..syntax.lexer import NAME_PART
 from ..syntax.tree import Text, Variable, Word
-from .flavors import MATCHERS, Flavor
+from .flavors import Flavor
 from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
 
 _BARE = r"""(?:[^\s'"\\$(#|&<>;:=!]|=(?!=))++"""
@@ -28,7 +28,7 @@ def _element(has_tests: bool, draft: bool) -> re.Pattern[str]:
     """Return the pattern of a word, with the redirect that it may be the operand of."""
     spelling = "2?>=?|<" if draft else "2?>[=+]?|<"
     modifiers, star, semicolon = ("(?<=>):?~?|(?<=<):|", r"|\*", ";") if has_tests else ("", "", "")
-    operand = rf"(?=['\w$])(?!(?<=~)(?:{'|'.join(MATCHERS)})\b)"
+    operand = r"(?=['\w$])(?!(?<=~)[a-z])"  # A word after ~ may be a matcher.
     redirect = rf"(?P<redirect>{spelling})(?P<modifiers>{modifiers}){operand}"
     word = rf"(?P<bare>{_BARE})|'(?P<quoted>[^'\n]*+)'|\$(?P<variable>{NAME_PART}{star})"
     return re.compile(rf"[ \t]*+(?:{redirect})?(?P<word>{word})(?=[ \t\n{semicolon}])")

@@ -163,6 +163,11 @@ def test_description(text, id, summary):
         (TWO, ".inclde x\n", "1:1: unknown directive '.inclde'"),
         (TWO, ". run\n", "1:1: expected the name of a directive after '.'"),
         (TWO, "testscript.syntax = 3\n", "1:21: testscript.syntax must be 1, 2 or draft, not '3'"),
+        (
+            TWO,
+            "v = 1\ntestscript.syntax = 2\n",
+            "2:1: testscript.syntax can only be set on the first line of the script",
+        ),
         (TWO, "{{\n" * 201, "201:1: more than 200 levels of nesting"),
         (TWO, "if a\n" * 201 + "b\n", "201:1: more than 200 levels of nesting"),
         (TWO, "run " + "(" * 201 + "\n", "1:205: more than 200 levels of nesting"),

@@ -9,7 +9,9 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 
+from buildscript.process.spawning import environment_with
 from buildscript.source.diagnostics import UserError
+from testscript import sandbox
 
 from ...base.options import Options, UsageError
 from ...report.text import shell_line, visible
@@ -18,6 +20,10 @@ _SECONDS = 5
 
 _SCRIPT = """\
 testscript.syntax = 2
+
+# Each test gets a throwaway directory, an empty HOME and little else of your
+# environment. To pass a variable on, add: test.environment = NAME
+test.sandbox = true
 
 # The program under test. $* below stands for it.
 {variables}
@@ -33,15 +39,18 @@ testscript.syntax = 2
 # : one-line
 # $* World >'Hello, World!'
 #
-# : input-and-output
-# $* <<EOI >>EOO
-# what the program reads
-# EOI
-# what it must print
-# EOO
+# : with-a-file
+# {{
+#   .file notes.txt <<EOI
+#     what the file holds
+#     EOI
+#   $* notes.txt >>EOO
+#     what the program must print
+#     EOO
+# }}
 #
 # : bad-usage
-# $* --no-such-option 2>~'/error: .+/' != 0
+# $* --no-such-option 2>~contains 'usage' != 0
 """
 
 
@@ -122,12 +131,21 @@ def _script(command: Sequence[str], directory: str) -> str:
 
 
 def _status_of(command: Sequence[str]) -> int | None:
-    """Run a command as a test would: in an empty directory, with no input. None is a timeout."""
+    """Run a command as a test would: in a sandbox, with no input. None is a timeout."""
     null = subprocess.DEVNULL
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        root, directory = f"{scratch}/", f"{scratch}/test/"
+        sandbox.enter(root, directory, may_exist=False)
+        environment = environment_with(sandbox.environment(root, directory, ()), directory)
         try:
             process = subprocess.Popen(
-                command, cwd=scratch, stdin=null, stdout=null, stderr=null, start_new_session=True
+                command,
+                cwd=directory,
+                env=environment,
+                stdin=null,
+                stdout=null,
+                stderr=null,
+                start_new_session=True,
             )
         except OSError as error:
             hint = "a script needs a first line that names its interpreter, such as #!/bin/sh"

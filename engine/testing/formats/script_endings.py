@@ -4,6 +4,8 @@ from buildscript.process.deadlines import Interrupted
 from buildscript.shell.failures import Failed, Failure, Printout
 from buildscript.source.diagnostics import Note, UserError
 from buildscript.source.locations import Location
+from buildscript.values.names import texts
+from buildscript.values.value import Value
 from testscript.execution import ScriptScope
 from testscript.scopes import Started
 
@@ -47,11 +49,17 @@ def explained(scope: ScriptScope, error: Exception, at: Location | None) -> Fail
     """Describe an error, with the row of its test and what the programs around it printed."""
     failure = failure_of(error, at)
     for row in scope.rows:
-        values = ", ".join(f"{name} = {value}" for name, value in row.variables.items())
+        values = ", ".join(f"{name} = {_spelled(value)}" for name, value in row.variables.items())
         failure = failure.noting([Note(f"with {values}", row.at)])
     if failure.printouts:
         return failure
     return failure._replace(printouts=tuple(_printout(*each) for each in scope.servers.items()))
+
+
+def _spelled(value: Value) -> str:
+    from shlex import quote
+
+    return quote(" ".join(texts(value.names)))
 
 
 def _printout(name: str, started: Started) -> Printout:

@@ -240,6 +240,13 @@ def test_building_is_local_and_the_buildfile_reaches_the_workers(project, cluste
     assert "echo new >'new' : accepted" in (project / "testscript").read_text()
 
 
+def test_the_additions_to_testscript(project, cluster):
+    shutil.rmtree(project.root)
+    shutil.copytree(ROOT / "tests/testscript/additions", project.root, symlinks=True)
+    report = project.b("test", "--scheduler", cluster.address, "--leaks", "fail").stderr
+    assert ": 50 passed, 3 skipped" in report
+
+
 def group(name, *tests):
     lines = [f": {name}", "{{", f"+$* serve {name} | set server", *tests, "-kill $server", "}}"]
     return "\n".join(lines) + "\n"

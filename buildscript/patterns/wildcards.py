@@ -17,7 +17,9 @@ IGNORE_MARKER = ".buildignore"
 
 
 def is_wildcard(text: str) -> bool:
-    return "*" in text or "?" in text or ("[" in text and "]" in _after_bracket(text))
+    if "*" in text or "?" in text:
+        return True
+    return "[" in text and any("]" in _after_bracket(component) for component in text.split("/"))
 
 
 def match_name(pattern: str, name: str) -> bool:

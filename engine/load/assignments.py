@@ -102,7 +102,7 @@ def _type_for(scope: Scope, name: str, place: Visibility, operator: str) -> Valu
         hint = f"write TARGET: PREREQUISITE: {name} = ..."
         raise UserError(f"the variable {name} can only be set on a prerequisite", None, [hint])
     if declared.visibility is Visibility.TARGET and place is Visibility.SCOPE:
-        hint = f"to set it on all targets, write *: {name} = ..."
+        hint = f"to set it on all targets, write target{{*}}: {name} = ..."
         raise UserError(f"the variable {name} cannot be set on a scope", None, [hint])
     return declared.type
 
@@ -147,7 +147,9 @@ class _Specific(InnerContext):
         return self.own[name] if name in self.own else self.target.original(name)
 
     def lookup(self, name: str) -> Value | None:
-        return self.target.scope.finish(name, self.original(name))
+        is_own = self.own is not self.target.variables and name in self.own
+        value = self.own[name] if is_own else self.target.original(name)
+        return self.target.scope.finish(name, value)
 
 
 def _specific_variable(
@@ -174,15 +176,19 @@ def assign_on_target(
 def assign_on_pattern(scope: Scope, statement: Assignment, pattern: NamePattern) -> None:
     name, kind = _specific_variable(scope, statement, Visibility.TARGET)
     expander, operator = Expander(scope, Patterns.SEARCH), statement.operator
-    if operator != "=" and expander.value_attributes(statement.value.attributes).type:
-        raise UserError("what a pattern adds to a variable cannot have a type", statement.value.at)
-    value = assign(expander, None, "=", statement.value, kind if operator == "=" else None)
-    if operator != "=" and value.type:
-        # What is added takes the type of whatever it is added to.
-        value = Value(None, None if value.is_null else value.element_names)
     variables = scope.patterns.setdefault(name, [])
     rank = _precedence(pattern)
     position = bisect_left(variables, True, key=lambda other: _precedence(other.pattern) <= rank)
+    latest = next((v for v in variables[position:] if v.pattern[:3] == pattern[:3]), None)
+    old = latest.value if latest and latest.operator == "=" else None
+    if operator == "=" or old is not None:
+        operator, value = "=", assign(expander, old, operator, statement.value, kind)
+    elif expander.value_attributes(statement.value.attributes).type:
+        raise UserError("what a pattern adds to a variable cannot have a type", statement.value.at)
+    else:
+        # It takes the type of whatever it comes to be added to.
+        added = expander.value(statement.value)
+        value = Value(None, None if added.is_null else added.element_names)
     variables.insert(position, PatternVariable(pattern, operator, value))
 
 

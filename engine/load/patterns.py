@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 from buildscript.source.diagnostics import UserError
 from buildscript.values.names import Name, Pattern
-from buildscript.values.targets import DIR, TARGET, TargetType, identify
+from buildscript.values.targets import DIR, FILE, TargetType, identify
 
 from ..model.variables import NamePattern
 
 
 def read_pattern(name: Name, types: Mapping[str, TargetType]) -> tuple[str, NamePattern]:
     """Return the directory that a name with a `pattern` applies in, and the pattern itself."""
-    kind = identify(Name("any", "", name.type), types).type if name.type else TARGET
+    kind = identify(Name("any", "", name.type), types).type if name.type else FILE
     if name.pattern is Pattern.SUBSTITUTION:
         raise UserError(f"the substitution ^{name.value} has no regex pattern before it")
     if name.pattern is Pattern.REGEX:

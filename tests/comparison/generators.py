@@ -70,7 +70,7 @@ class Case(NamedTuple):
 class Generator(random.Random):
     """Each name in `SUBJECTS` is a method that returns a case."""
 
-    SUBJECTS = ("values", "patterns", "calls", "commands")
+    SUBJECTS = ("values", "variables", "patterns", "calls", "commands")
 
     def values(self):
         lines = [f"x = {self._value()}", f"y = {self._value()}"]
@@ -86,6 +86,31 @@ class Generator(random.Random):
             case _:
                 lines.append(f"x = {self._word()}")
         return Case(_without_unused("\n".join([*lines, REPORT])))
+
+    def variables(self):
+        targets = [
+            "file{ab}",
+            "note{ab}",
+            "d/note{a.b}",
+            "d/file{a.b}",
+            "exe{b}",
+            "d/",
+            "alias{ab}",
+        ]
+        patterns = ["*", "{*}", "file{*}", "note{*}", "file{a*}", "note{?b}", "d/file{*}", "*.b"]
+        patterns += ["dir{*}", "*/", "file{*.b}", "note{*.b}", "file{~'/a.*/'}", "note{~'/.*b/e'}"]
+
+        def assignment(number):
+            place = self._one("", "d/ ", f"{self.choice(targets)}: ", *self._some(pattern, 3))
+            value = self._one(*[str(number)] * 6, f"[strings] {number}", f"$v {number}", "[null]")
+            return f"{place}v {self._one('=', '=', '+=', '=+')} {value}"
+
+        def pattern():
+            return f"{self.choice(patterns)}: "
+
+        lines = [assignment(number) for number in range(self.randint(1, 4))]
+        target = self.choice(targets)
+        return Case("\n".join([*lines, f"{target}:", f"x = $({target}: v)", REPORT]))
 
     def patterns(self):
         def pattern():

@@ -1,6 +1,6 @@
 """Give random buildfiles and scripts to bdoit and to a peer, and show where they part.
 
-    python tests/comparison/run.py PEER [values patterns calls commands] --cases 1000
+    python tests/comparison/run.py PEER [values variables patterns calls commands] --cases 1000
 
 PEER is build2's `b`. The exit status is 1 if bdoit crashes, prints something else, or refuses
 what the peer accepts. What only bdoit accepts is counted, and shown with --lenient.

@@ -35,6 +35,9 @@ def tree(project):
         ("e = ¶ print {none*/}{a} {$e}{a} {}{b}", "b"),
         ("print k@{*.none} k@src/{*.c} k@{}", "k@src/a.c k@{}"),
         ("print {a +b} unknown{+*} file{l*/}", "a unknown{+*} file{lib/}"),
+        ("print a[/]", "a[/]"),
+        ("*: v = 1 ¶ a alias{b}: ¶ print $(a: v) $null($(alias{b}: v))", "1 true"),
+        ("*: v = 1 ¶ *: v += [uint64] 2 ¶ a: ¶ print $(a: v)", "3"),
         ("e = ¶ print {t* -$e}", "top.c"),
         (
             "print ($extension(file{a..}) == '') $null($extension(file{a..})) o*....",

@@ -12,7 +12,6 @@ from ..base.builds import build_record
 from ..base.cache import Cache, section_path
 from ..base.pickling import SharedObjects
 from ..base.reads import Answers, Reads
-from ..model.events import Event, Finished, Listener, Notice, Printed
 from ..model.scopes import Scope
 from ..model.steps import BuildStep, Kind, Step, remove_files
 from ..model.targets import Target

@@ -7,8 +7,8 @@ parts start out empty, and are filled as soon as anybody asks them for a name. I
 
 import contextlib
 import sys
-from importlib import import_module
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import module_from_spec
 from types import ModuleType

@@ -19,6 +19,8 @@ from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.source.locations import Location
 from testscript.marks import NO_MARKS
 
+from ..base.peer_records import discard_peer_records
+
 if TYPE_CHECKING:
     from buildscript.process.processes import Holding
     from testscript.scopes import State
@@ -233,6 +235,7 @@ class BuildStep(Step):
             os.makedirs(directory, exist_ok=True)
         # A tool would write through a link, into a file that is not this step's.
         links = {path: move_aside(path) for path, old in before.items() if old and is_link(path)}
+        discard_peer_records(self.outputs)
         result = None
         try:
             result = self.build(given)

@@ -71,6 +71,10 @@ class Session(Run):
             if self.failed or self.control.interrupts:
                 return
             action.operation.perform(self, action)
+        if self.workspace.overrides and not self.control.interrupts:
+            from ..load.unused import warn_of_unused
+
+            warn_of_unused(self.workspace, self.actions)
 
     def lock(self) -> None:
         self.locks.acquire(self.roots_to_lock())

@@ -11,6 +11,7 @@ from ..model.cases import Found, Suite
 from ..model.scopes import normalize
 from ..model.targets import Target
 from ..model.workspace import Workspace
+from ..testing.formats.registry import files_of_tests
 from ..testing.history import TestRecord, records_in
 from ..testing.sets import set_of
 from .selector import Selector
@@ -56,7 +57,8 @@ class LastFailed(Selector):
         workspace = self._workspace
         suites = (node for node in workspace.graph if isinstance(node, Suite))
         needed = {node for suite in suites for node in workspace.graph.adj[suite]}
-        read = {target.spelled_from(root) for target in self._roots if target in needed}
+        whole = (t for t in self._roots if t in needed and needed.issuperset(files_of_tests(t)))
+        read = {target.spelled_from(root) for target in whole}
         others = {target.spelled_from(root) for target in workspace.targets()} - read
 
         def is_gone(key: str) -> bool:

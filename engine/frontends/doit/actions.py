@@ -1,7 +1,10 @@
 """The actions of our tasks in a user's doit, which runs them in any thread or process."""
 
+import contextlib
+import multiprocessing
 import os
-from collections.abc import Sequence
+import signal
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from doit.exceptions import TaskFailed
@@ -57,7 +60,7 @@ class PipelineAction(StepAction):
                 os.environ[name] = value
         with open(f"{context.directory}/{_PROCESS}{os.getpid()}", "ab"):
             pass
-        with LockFiles(context.directory).held_for(step):
+        with _undisturbed(step), LockFiles(context.directory).held_for(step):
             if halt and halt.requested:
                 return Result(Outcome.INTERRUPTED)
             return step.run(given._replace(halt=halt))
@@ -103,6 +106,29 @@ class CleanAction(PipelineAction):
 
     def __str__(self) -> str:
         return "; ".join(step.title for step in self._steps) or "nothing to remove"
+
+
+@contextlib.contextmanager
+def _undisturbed(step: Step) -> Iterator[None]:
+    """After Ctrl-C doit ends its worker processes at once, but a `.finally` needs its time."""
+    if not step.grace or multiprocessing.parent_process() is None:
+        yield
+        return
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    previous = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        if signal.SIGTERM in received:
+            signal.raise_signal(signal.SIGTERM)
 
 
 def workers(directory: str) -> list[int]:

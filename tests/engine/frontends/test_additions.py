@@ -16,9 +16,7 @@ from bdoit import doit_tasks
 def task_b():
     yield from doit_tasks(".")
 """
-HOSTS = pytest.mark.parametrize(
-    "command", ["b test -j 2", "doit -n 4", "pytest --bdoit"], ids=str
-)
+HOSTS = pytest.mark.parametrize("command", ["b test -j 2", "doit -n 4", "pytest --bdoit"], ids=str)
 #: Each server notes its pid. The first test fails or hangs, as the file `mode` says.
 ENDINGS = """
 .define serve name

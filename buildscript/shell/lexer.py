@@ -2,13 +2,14 @@
 
 import re
 
-from ..source.diagnostics import UserError, suggestion
+from ..source.diagnostics import UserError
 from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
-from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, MATCHERS, RECIPE, Flavor
+from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, RECIPE, Flavor
 from .plain import plain_elements, plain_line
+from .redirect_syntax import read_redirect
 from .tree import Description, Document, Flow, Keyword, Line, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
@@ -26,9 +27,7 @@ _ASSIGNMENT = re.compile(rf"""(?:[^\s'"\\$(#|&<>;:=!+]|\+(?!=))*+[ \t]*{_ASSIGN}
 _COMPUTED_ASSIGNMENT = re.compile(rf"(?:[\w.$]|\([^()\n]*\))++[ \t]*{_ASSIGN}")
 _KEYWORD = re.compile(r"[a-z]++!?+(?:(?<=!)|(?=[\s(#;:]))")
 _LOOP_OVER_VALUES = re.compile(r"[ \t]+[^\s:\[<-][^\s:\[<]*+[ \t]*(?:\[[^\]\n]*\][ \t]*)?:")
-_MODIFIERS = re.compile(r"(?::/?|/:?)?~?")
 _DOTTED_COMMAND = re.compile(rf"\.\.?/|\.(?:{'|'.join(DOT_COMMANDS)})(?=[\s;:<])")
-_MATCHER = re.compile(r"([a-z]{3,})(?=[ \t\n;])")
 
 
 class ScriptLexer(WordLexer):
@@ -249,27 +248,3 @@ class ScriptLexer(WordLexer):
     @rule(WordLexer.t_INITIAL_string_VARIABLE.regex)  # type: ignore[attr-defined]
     def t_document_VARIABLE(self, t: Token) -> Token:
         return self.t_INITIAL_string_VARIABLE(t)
-
-
-def read_redirect(text: str, start: int, flavor: Flavor, at: Location) -> tuple[Redirect, int]:
-    """Read a redirect with its descriptor and modifiers; return it with the position after it."""
-    position = start + text[start].isdigit()
-    reads = text[position] == "<"
-    stream = int(text[start]) if position > start else 0 if reads else 1
-    if reads != (stream == 0):
-        raise UserError(f"stream {stream} cannot be redirected with {text[position]}", at)
-    spelling = flavor.redirect_at(text, position)
-    assert spelling, "every flavor gives < and > a meaning"
-    flow = flavor.redirects[spelling]
-    position += len(spelling)
-    modifiers = ""
-    if flow in (Flow.STRING, Flow.DOCUMENT) and (match := _MODIFIERS.match(text, position)):
-        modifiers = match[0].removesuffix("~") if reads else match[0]
-    position += len(modifiers)
-    if "~" in modifiers and flavor.has_tests and (word := _MATCHER.match(text, position)):
-        if word[0] in MATCHERS:
-            return Redirect(stream, flow, modifiers[:-1], at, matcher=word[0]), word.end()
-        if word[0][0] not in word[0][1:]:  # It is no regex either, whose introducer comes twice.
-            hints = suggestion(word[0], MATCHERS) or [f"the matchers are {', '.join(MATCHERS)}"]
-            raise UserError(f"'{word[0]}' is neither a matcher nor a /regex/", at, hints)
-    return Redirect(stream, flow, modifiers, at), position

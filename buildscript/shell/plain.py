@@ -12,8 +12,7 @@ import re
 from functools import cache
 
 from ..source.locations import Location, Source
-from ..syntax.lexer import NAME_PART
-from ..syntax.tree import Text, Variable, Word
+from ..syntax.tree import NAME_PART, Text, Variable, Word
 from .flavors import Flavor
 from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
 

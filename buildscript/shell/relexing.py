@@ -8,7 +8,7 @@ from ..source.diagnostics import UserError
 from ..source.locations import Location, Source
 from ..syntax.tree import Word
 from .flavors import Flavor
-from .lexer import read_redirect
+from .redirect_syntax import read_redirect
 from .tree import Flow, Operator, Redirect
 
 needs_relexing = re.compile(r"""[|&<>'"\\]""").search

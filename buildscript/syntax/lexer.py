@@ -9,7 +9,7 @@ from ply.lex import LexToken
 from ..source.diagnostics import NESTING_LIMIT, UserError, too_deep
 from ..source.locations import Location
 from .parser import Lexer, Token, rule
-from .tree import Pair, Text, Variable, Word
+from .tree import NAME_PART, Pair, Text, Variable, Word
 
 _UNQUOTED_ESCAPE = re.compile(r"\\(.)")
 _QUOTED_ESCAPE = re.compile(r'\\(?:\n|([$()"\\]))')
@@ -21,8 +21,6 @@ _STARTS_PART = frozenset({"TEXT", "VARIABLE", "AT", "LPAREN", "LBRACE", "QUOTE",
 _CONTINUES_WORD = _STARTS_PART | {"UNQUOTE", "LSUBSCRIPT"}
 _WITHIN_VALUE = _ENDS_PART | {"LBRACE", "RBRACKET", "WORD"}
 
-#: After `$`, a name is these, joined by dots. So in `$major.2`, the `.2` is plain text.
-NAME_PART = "[A-Za-z_][A-Za-z0-9_]*+"
 
 _EVAL_OPERATORS = {"?": "QUESTION", ":": "COLON", ",": "COMMA", "!": "NOT", "||": "OR", "&&": "AND"}
 

@@ -6,6 +6,9 @@ from typing import Any
 from ..source.locations import Location
 from .node import Node
 
+#: After `$`, a name is these, joined by dots. So in `$major.2`, the `.2` is plain text.
+NAME_PART = "[A-Za-z_][A-Za-z0-9_]*+"
+
 
 class Text(Node):
     """Literal text, with its escapes resolved. `quote` is the quote character, if it had one."""

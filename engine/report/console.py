@@ -5,7 +5,17 @@ import time
 from typing import TYPE_CHECKING
 
 from ..base.options import Options
-from ..model.events import Event, Finished, Notice, Planned, Printed, Slow, Started, Summary
+from ..model.events import (
+    Event,
+    Finished,
+    Notice,
+    Planned,
+    Printed,
+    Slow,
+    Started,
+    Summary,
+    UpToDate,
+)
 from ..model.steps import Kind, Outcome, Result, Step
 from .diagnostics import diagnostic_lines
 from .failures import (
@@ -93,6 +103,9 @@ class Console:
                 self.write(f"{text}\n", self._printed)
             case Planned(steps):
                 self._planned(steps)
+            case UpToDate(steps):
+                self._tally.planned_builds += steps
+                self._tally.builds[Outcome.CACHED] += steps
             case Slow(step, seconds) if not self._quiet:
                 self._show(
                     [self._status("SLOW", Ink.DOUBTFUL, f">{seconds:.0f}s", self._name(step))]

@@ -22,6 +22,8 @@ SAMPLES = {"selection.md": "workspace"}
 def examples():
     for page in PAGES:
         text = page.read_text(encoding="utf-8")
+        if 'title="' in text or "<!-- transcript -->" in text:
+            continue
         for section in [text] if page.name in SAMPLES else re.split(r"^## ", text, flags=re.M):
             if "```console" in section:
                 title = section.partition("\n")[0].strip("# ")

@@ -25,8 +25,9 @@ def named_files(goals: Iterable[Target]) -> dict[Target, list[tuple[Target, Targ
     workspace = files[0].workspace
     listed = _listed(workspace.targets())
     if unlisted := [file for file in files if file.file() not in listed and _type_of(file)]:
+        # Any buildfile of the project may list it.
         for project in {file.project for file in unlisted}:
-            _load_tree(project.scope)
+            load_tree(_directory(project.scope))
         listed = _listed(workspace.targets())
     named = {}
     for file in files:
@@ -74,13 +75,13 @@ def _directory(scope: Scope) -> Target:
     return scope.workspace.search(Prerequisite(TargetName(DIR, "", ""), scope, None))
 
 
-def _load_tree(scope: Scope) -> None:
-    """Load each buildfile that a run from the project's root would, since any may list a file."""
-    reached = [_directory(scope)]
+def load_tree(top: Target) -> None:
+    """Load the buildfile of each directory that testing a target would come to."""
+    reached = [top]
     seen = set(reached)
     for target in reached:
         aliases = (p for p in target.included("test") if p.name.type.is_a("alias"))
-        for inner in [scope.workspace.search(p) for p in aliases if p.project is None]:
+        for inner in [top.workspace.search(p) for p in aliases if p.project is None]:
             if inner not in seen:
                 seen.add(inner)
                 reached.append(inner)

@@ -3,21 +3,38 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from buildscript.source.diagnostics import suggestion
 
 from ...base.cpus import usable_cpus
 from ...base.options import Criteria, Options, UsageError
 from ...report.settings import Settings
+from .defaults import candidates
 from .usage import LISTED, UNLISTED, UNSUPPORTED, Option
 
+if TYPE_CHECKING:
+    from .settings_files import Setting
+
 QUERIES = ("list", "query", "why", "graph")
-SUBCOMMANDS = (*QUERIES, "init", "completions")
+SUBCOMMANDS = (*QUERIES, "check", "init", "completions")
 
 _OPTIONS = {spelling: option for option in LISTED + UNLISTED for spelling in option.spellings}
 _OVERRIDE = re.compile(r"""[^\s=(){}:'"]*\w\s*\+?=[^/]*""")
+_TEST_FILES = (".testscript", ".t", ".md")
 _MOST = 1_000_000
+
+#: The commands that have no use for settings, and those that have none for a selection of tests.
+_WITHOUT_SETTINGS = ("help", "version", "stop-server", "completions", "init")
+_SELECTING = ("--filter", "--tags", "--since", "--last-failed", "--partition")
+#: An option on the command line also sets aside the settings that would work against it.
+_OPPOSED = {
+    "--jobs": ("--serial-stop", "--max-jobs"),
+    "--serial-stop": ("--max-fail",),
+    "--debug": ("--watch", "--scheduler"),
+    "--watch": ("--debug",),
+    "--scheduler": ("--debug",),
+}
 
 #: Flags that are short for another option with a value, so that the last one given wins.
 _SHORTHANDS = {
@@ -41,6 +58,8 @@ class Request(NamedTuple):
     settings: Settings
     format: str | None
     watch: bool
+    #: What is wrong with the options, unless `check` turns out to be a target.
+    misplaced: UsageError | None = None
 
 
 class _CommandLine:
@@ -111,6 +130,47 @@ class _CommandLine:
                     raise error.note(f"on line {number} of {name}") from None
         self._open_files.pop()
 
+    def add_defaults(self, command: str | None) -> None:
+        """Lay the project's settings under what has been typed."""
+        profile, found = self.last("--profile"), None
+        if "--no-default-options" not in self and (paths := candidates(self._directory)):
+            from .settings_files import read_settings
+
+            found = read_settings(paths)
+        if found is None:
+            if profile is not None:
+                note = "no settings were read from a bdoit.toml or a pyproject.toml"
+                raise UsageError(f"unknown profile '{profile}'", None, [note])
+            return
+        for layer in (found.base, *found.profiles.values()):  # No mistake waits until it is used.
+            list(map(self._of_setting, layer.settings))
+        values: dict[str, list[str]] = {}
+        variables: dict[str, str] = {}
+        for layer in found.layers(profile):
+            variables |= layer.variables
+            for setting in layer.settings:
+                values |= self._of_setting(setting)
+        unwanted = [name for typed in self.values for name in _OPPOSED.get(typed, ())]
+        unwanted += _SELECTING if command in ("query", "why", "graph") else ()
+        self.values = {k: v for k, v in values.items() if v and k not in unwanted} | self.values
+        self.variables[:0] = (f"{name}={value}" for name, value in variables.items())
+
+    def _of_setting(self, setting: "Setting") -> dict[str, list[str]]:
+        """Return the values that a setting comes to. None at all turns an earlier one off."""
+        name, values, at = setting
+        if name == "--progress" and not values:
+            name, values = "--no-progress", (None,)
+        alone = _CommandLine((), self._directory)
+        alone.values[_SHORTHANDS.get(name, (name,))[0]] = []
+        try:
+            for value in values:
+                alone._add(name, value, iter(()))
+            if values:
+                _options(alone, self._directory)
+        except UsageError as error:
+            raise error.locate(at) from None
+        return alone.values
+
     def __contains__(self, name: str) -> bool:
         return name in self.values
 
@@ -142,10 +202,15 @@ def parse_arguments(arguments: Sequence[str], directory: str) -> Request:
         command = line.buildspec.pop(0)
 
     if "--format" in line and command is None:
-        raise UsageError(f"--format is for these commands: {', '.join(QUERIES)}")
+        raise UsageError(f"--format is for these commands: check, {', '.join(QUERIES)}")
+    misplaced = None
     for name in ("--junit", "--json", "--watch", "--debug"):
         if name in line and command in SUBCOMMANDS:
-            raise UsageError(f"{name} does not go with b {command}")
+            misplaced = UsageError(f"{name} does not go with b {command}")
+    if misplaced and command != "check":
+        raise misplaced
+    if command not in _WITHOUT_SETTINGS:
+        line.add_defaults(command)
     for name in ("--watch", "--scheduler"):
         if name in line and "--debug" in line:
             raise UsageError(f"--debug does not go with {name}")
@@ -157,11 +222,11 @@ def parse_arguments(arguments: Sequence[str], directory: str) -> Request:
         progress={"yes": True, "no": False}.get(line.last("--progress") or ""),
         lines="--no-line" not in line,
         columns="--no-column" not in line,
-        junit=line.last("--junit"),
-        json=line.last("--json"),
+        junit=line.last("--junit") if command in (None, "check") else None,
+        json=line.last("--json") if command in (None, "check") else None,
     )
     options = _options(line, directory)
-    return Request(command, options, settings, line.last("--format"), "--watch" in line)
+    return Request(command, options, settings, line.last("--format"), "--watch" in line, misplaced)
 
 
 def _options(line: _CommandLine, directory: str) -> Options:
@@ -201,9 +266,11 @@ def _options(line: _CommandLine, directory: str) -> Options:
 
 
 def _is_override(word: str, directory: str) -> bool:
-    """Tell `name=value` from a target in a directory that has `=` in its name."""
+    """Tell `name=value` from a directory, or a file of tests, that has `=` in its name."""
     match = _OVERRIDE.match(word)
-    return match is not None and not os.path.isdir(os.path.join(directory, match[0]))
+    if match is None or os.path.isdir(os.path.join(directory, match[0])):
+        return False
+    return not (word.endswith(_TEST_FILES) and os.path.isfile(os.path.join(directory, word)))
 
 
 def _checked(option: Option, spelling: str, value: str | None) -> str:

@@ -23,9 +23,11 @@ def run(arguments: Sequence[str]) -> int:
         directory = _working_directory()
         request = parse_arguments(arguments, directory)
         settings = request.settings._replace(program=_program())
+        if request.command == "check":
+            request = _check_or_target(request)
         if request.options.debug and request.command is None:
             _require_terminal()
-        if "-" in (settings.json, settings.junit):
+        if request.command is None and "-" in (settings.json, settings.junit):
             _reserve_stdout()
         return _carry_out(request._replace(settings=settings))
     except UserError as error:
@@ -50,6 +52,10 @@ def _carry_out(request: Request) -> int:
     match command:
         case None:
             return perform(request)
+        case "check":
+            from .check import check
+
+            return check(request)
         case "init":
             from .init import init
 
@@ -61,6 +67,19 @@ def _carry_out(request: Request) -> int:
         case "help" | "version":
             sys.stdout.write(help_text() if command == "help" else version_text())
     return 0
+
+
+def _check_or_target(request: Request) -> Request:
+    """A project's own target called `check` wins, unless `--format` shows that ours is meant."""
+    from ...run.checking import target_called
+
+    options = request.options
+    if request.format is None and (target := target_called("check", options)):
+        options = options._replace(buildspec=(target, *options.buildspec))
+        return request._replace(command=None, options=options)
+    if request.misplaced:
+        raise request.misplaced
+    return request
 
 
 def _require_terminal() -> None:

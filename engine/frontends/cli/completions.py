@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 
 from ...base.options import UsageError
-from .usage import COMMANDS, LISTED, Option
+from .usage import COMMANDS, LISTED, REPEATABLE, Option
 
 #: What to offer for options whose values are not a closed set of choices.
 _SUGGESTED = {"--format": ["plain", "tree", "json", "dot", "mermaid"], "--verbose": list("0123456")}
-_REPEATABLE = ("--filter", "--tags", "--test-arg")
 _SHELLS = ("bash", "zsh")
 
 _BASH = """\
@@ -29,7 +28,7 @@ _bdoit() {{
                 COMPREPLY=($(compgen -W '{options}' -- "$word"))
             else
                 COMPREPLY=($(compgen -W '{commands}' -- "$word"))
-                compopt -o plusdirs 2>/dev/null
+                compopt -o plusdirs -o default 2>/dev/null
             fi
             ;;
     esac
@@ -56,7 +55,7 @@ _bdoit() {{
         init) _files ;;
         *)
             (( $#line > 1 )) || _describe command operations
-            _files -/
+            _files -g '(testscript|*.(testscript|test|t|md))'
             ;;
     esac
 }}
@@ -103,7 +102,7 @@ def _zsh() -> str:
     for option in LISTED:
         description = re.sub(r"[:\[\]]", r"\\\g<0>", option.help)
         for spelling in option.spellings:
-            text = ("*" if option.name in _REPEATABLE else "") + spelling
+            text = ("*" if option.name in REPEATABLE else "") + spelling
             if option.value:
                 choices = f"({' '.join(_choices(option))})" if _choices(option) else " "
                 text += "=" if spelling.startswith("--") else "+"

@@ -29,6 +29,7 @@ COMMANDS = {
     "info": "Print a project's name, version and directories",
     "create": "Make a configuration for other projects to be built in",
     "init": "Write a first test for a program",
+    "check": "Report every error in the buildfiles and scripts, and run no test",
     "list": "Print the names of the selected tests",
     "query": "Print the targets that a filter selects",
     "why": "Print the chain of prerequisites between two targets",
@@ -62,6 +63,8 @@ SECTIONS = {
         Option("--watch", "", "Run again whenever a file changes"),
         Option("--scheduler", "ADDRESS", "Run the tests on a Dask cluster"),
         Option("--buildfile", "FILE", "Read this in place of buildfile; - is stdin"),
+        Option("--profile", "NAME", "Use a profile of bdoit.toml or pyproject.toml"),
+        Option("--no-default-options", "", "Read no settings from those files"),
         Option("--stop-server", "", "End the process that is kept to start b sooner"),
     ),
     "Output": (
@@ -77,7 +80,7 @@ SECTIONS = {
         Option("--no-line", "", "Leave lines and columns out of diagnostics"),
         Option("--junit", "FILE", "Write a JUnit XML report"),
         Option("--json", "FILE", "Write events as JSON Lines; - is stdout"),
-        Option("--format", "FORMAT", "For queries: plain, tree, json, dot or mermaid"),
+        Option("--format", "FORMAT", "For check and queries: plain, tree, json, dot or mermaid"),
         Option("-h --help", "", "Show this help"),
         Option("--version", "", "Show the version"),
     ),
@@ -85,7 +88,6 @@ SECTIONS = {
 
 #: Options that scripts written for build2 pass, and that would only crowd the help.
 UNLISTED = (
-    Option("--no-default-options", "", "No effect: no options files are read"),
     Option("--no-diag-buffer", "", "No effect: the output of a step is always shown whole"),
     Option("--diag-color", "", "The same as --color always"),
     Option("--no-diag-color", "", "The same as --color never"),
@@ -118,6 +120,7 @@ UNSUPPORTED = {
     "--default-options": "defaults go in bdoit.toml",
 }
 
+REPEATABLE = ("--filter", "--tags", "--test-arg")
 LISTED = tuple(option for options in SECTIONS.values() for option in options)
 
 _INTRODUCTION = """\
@@ -138,6 +141,7 @@ Usage: b [OPTION...] [NAME=VALUE...] [COMMAND] [TARGET...] [-- TEXT...]
   b dist config.dist.root=/tmp   Make a source distribution
   b info                         Print the project's name, version and directories
   b create: out/,cc              Make a configuration to build projects in
+  b check                        Report every error in buildfiles and scripts
   b list                         Print the names of the selected tests
   b query 'deps(exe{app})'       Print the targets that a filter selects
   b why 'exe{app}' 'hxx{util}'   Print how one target comes to need another

@@ -122,7 +122,7 @@ def parse(source: Source, settings: CramSettings) -> Transcript:
     #: For each command, its place, its lines, those that it expects, and the line after it.
     found: list[tuple[Location, list[bytes], list[bytes], int]] = []
     preamble: list[bytes] = []
-    flaw: UserError | None = None
+    flaws: dict[int, UserError] = {}
     offset, follows_prose = 0, False
     for number, line in enumerate(source.text.split("\n")[:-1]):
         at, offset = Location(source, offset + len(margin)), offset + len(line) + 1
@@ -137,21 +137,20 @@ def parse(source: Source, settings: CramSettings) -> Transcript:
             (found[-1][1] if found else preamble).append(rest[2:])
             if found and (follows_prose or found[-1][2]):
                 hint = r"if it is output, write it as \x3e TEXT (esc)"
-                flaw = flaw or UserError("this line continues no command", at, [hint])
+                flaws[number] = UserError("this line continues no command", at, [hint])
         elif found and not follows_prose:
             found[-1][2].append(rest)
         else:
             hint = f"output comes right after its command, with {len(margin)} spaces on each line"
             notes = [hint, "other text must not be indented, and an empty line ends the output"]
-            flaw = flaw or UserError("this indented line is the output of no command", at, notes)
+            flaws[number] = UserError("this indented line is the output of no command", at, notes)
     commands = tuple(
         Command(at, b"".join(lines), tuple(expected), number + len(lines), margin.encode())
         for at, lines, expected, number in found
     )
     name, shell, resets = basename(source.path), settings.shell, settings.resets
-    return Transcript(
-        Cram(), name, commands, shell, resets, b"".join(preamble), flaw.diagnostic if flaw else None
-    )
+    firsts = tuple(error.diagnostic for number, error in flaws.items() if number - 1 not in flaws)
+    return Transcript(Cram(), name, commands, shell, resets, b"".join(preamble), firsts)
 
 
 class CramFormat(TranscriptFormat):
@@ -160,7 +159,7 @@ class CramFormat(TranscriptFormat):
         transcript, start = parse(source, settings), Location(source, 0)
         at = transcript.commands[0].at if transcript.commands else start
         tests.add(transcript, at, skip=None if source.text else "the file is empty")
-        if source.text and not transcript.commands and not transcript.flaw:
+        if source.text and not transcript.commands and not transcript.flaws:
             message = f"there is no command: none starts with {settings.indent} spaces and '$ '"
             tests.target.workspace.warn(Diagnostic("warning", message, start))
 

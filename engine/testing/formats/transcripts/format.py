@@ -30,6 +30,10 @@ class TranscriptSet(TestSet):
         self._id = _id_of(file, target)
         self._tags, self._marks = (tags_of(target, file),), marks_of(context, target)
 
+    @property
+    def flaws(self) -> list[Diagnostic]:
+        return [flaw for transcript in self.transcripts.values() for flaw in transcript.flaws]
+
     def add_group(self, at: Location) -> None:
         """Make the file a group, which holds the tests that are added afterwards."""
         self.suites.append(Suite(self.target.name, self._id, at, "", self._tags, self._marks))

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
 from buildscript.patterns.output_globs import ANY_TEXT, find_mismatch, is_gap
-from buildscript.source.diagnostics import NESTING_LIMIT, Diagnostic, UserError
+from buildscript.source.diagnostics import NESTING_LIMIT, Diagnostic, UserError, Warn
 from buildscript.source.locations import Location, Source
 
 from .format import TranscriptFormat, TranscriptSet
@@ -93,10 +93,14 @@ class _Page:
         self._offsets = list(accumulate((len(line) + 1 for line in self._lines), initial=0))
         self._anchors: dict[str, int] = {}
         self._files: list[File] = []
+        self.errors: list[UserError] = []
         self.sections = [Section("top", "", Location(source, 0), [])]
         for token, following in pairwise([*self._tokens(), None]):
             if token and token.map and token.type == "fence":
-                self._take_block(token, token.map[0])
+                try:
+                    self._take_block(token, token.map[0])
+                except UserError as error:
+                    self.errors.append(error)
             elif token and token.map and following and token.type == "heading_open":
                 self._take_heading(following, token.map[0])
 
@@ -157,9 +161,14 @@ class _Page:
             yield Command(at, text, tuple(lines[output:end]), opening + 1 + output, margin.encode())
 
 
-def sections_of(source: Source) -> list[Section]:
-    """Return the sections of a page that have commands."""
-    return [section for section in _Page(source).sections if section.commands]
+def sections_of(source: Source, report: Warn) -> list[Section]:
+    """Return the sections that have commands. Of several errors, all but the last are reported."""
+    page = _Page(source)
+    for error in page.errors[:-1]:
+        report(error.diagnostic)
+    if page.errors:
+        raise page.errors[-1]
+    return [section for section in page.sections if section.commands]
 
 
 def _anchor(title: str) -> str:
@@ -182,7 +191,7 @@ class MarkdownFormat(TranscriptFormat):
         shell = tests.shell("transcript.shell", ("/bin/sh",))
         tests.add_group(Location(source, 0))
         name = os.path.basename(source.path)
-        for anchor, title, at, commands in sections_of(source):
+        for anchor, title, at, commands in sections_of(source, tests.target.workspace.warn):
             tests.add(Transcript(Console(), name, tuple(commands), shell), at, anchor, title)
         listed, stem = tests.file and tests.file.at, re.escape(os.path.splitext(name)[0])
         # Of the pages that a wildcard finds, some may well have none.

@@ -85,8 +85,8 @@ class TranscriptTest(TestStep):
             if run.status == _SKIP_STATUS and transcript.notation.follows_cram:
                 leaks = TestDetails(leaks=shell.processes.end())
                 return Result(Outcome.SKIPPED, reason="it exited with status 80", test=leaks)
-            if transcript.flaw:
-                raise Failed(Failure(transcript.flaw))
+            if transcript.flaws:
+                raise Failed(Failure(transcript.flaws[0]))
             verdict = Verdict(transcript, run, timer)
             revisions.extend(verdict.reach(accept=shell.corrections is not None))
             leaks = TestDetails(leaks=shell.processes.end())

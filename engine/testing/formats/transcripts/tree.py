@@ -65,8 +65,8 @@ class Transcript(NamedTuple):
     resets: bool = True
     #: What the shell reads before the first command.
     preamble: bytes = b""
-    #: A mistake in the file that fails the test, unless the test skips itself.
-    flaw: Diagnostic | None = None
+    #: Mistakes in the file that fail the test, unless the test skips itself.
+    flaws: tuple[Diagnostic, ...] = ()
 
 
 class Revision(NamedTuple):

@@ -102,7 +102,7 @@ def test_a_subcommand_is_the_first_word():
         ("--repeat 0", "--repeat must be at least 1, not 0"),
         ("--verbose 7", "--verbose must be at most 6, not 7"),
         ("--accept=yes", "--accept takes no value"),
-        ("test --format dot", "--format is for these commands: list, query, why, graph"),
+        ("test --format dot", "--format is for these commands: check, list, query, why, graph"),
         ("list --junit a", "--junit does not go with b list"),
         ("test --debug --watch", "--debug does not go with --watch"),
         ("--match-only", "build2's option --match-only is not supported; -n shows what would run"),

@@ -133,7 +133,7 @@ def test_any_output_can_be_written_down_and_read_back():
     def command(lines):
         text = to_text(b"".join(b"  " + line for line in [b"$ x\n", *lines]))
         transcript = parse(Source("a.t", text), CramSettings())
-        assert (transcript.flaw, len(transcript.commands)) == (None, 1)
+        assert (transcript.flaws, len(transcript.commands)) == ((), 1)
         return transcript.notation, transcript.commands[0]
 
     lines = []

@@ -99,7 +99,7 @@ $ true
 
 
 def sections(text):
-    return sections_of(Source("a.md", text))
+    return sections_of(Source("a.md", text), pytest.fail)
 
 
 def test_a_page(stage):

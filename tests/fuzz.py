@@ -1,4 +1,4 @@
-"""Fuzz a parser with atheris: any text must give a tree or a located error, and promptly.
+"""Fuzz a parser or the matchers with atheris: any text must promptly give a result or an error.
 
     pip install atheris
     python tests/fuzz.py testscript -max_total_time=300
@@ -12,14 +12,24 @@ from pathlib import Path
 
 import atheris
 
+# Modules that load on demand are named here, or the fuzzer would be blind in them.
 with atheris.instrument_imports(include=["bdoit", "buildscript", "testscript"]):
+    from bdoit.report.diffs import mismatch_lines
+    from bdoit.report.text import Look
     from bdoit.select.languages.grammar import parse_filter
     from bdoit.select.languages.tag_globs import parse_tag_glob
     from buildscript.buildfile.grammar import parse_buildfile
+    from buildscript.process.deadlines import Timer
+    from buildscript.process.spools import LIMIT, Spool
+    from buildscript.shell import flavors, json_matcher  # noqa: F401
+    from buildscript.shell.commands import Stream
+    from buildscript.shell.matchers import match_output
+    from buildscript.shell.tree import Flow, Redirect
     from buildscript.source.diagnostics import UserError
-    from buildscript.source.locations import Source
+    from buildscript.source.locations import Location, Source
     from buildscript.source.reading import decode_source
     from buildscript.values.context import Context
+    from testscript import helpers, inputs, sandbox, tables  # noqa: F401
     from testscript.loading import load_script
     from testscript.tree import Dialect
 
@@ -29,6 +39,16 @@ FILTERS = [
     "rdeps(libcore) - tag(**::slow)",
     r"test(/^a(?i:b+)[[:alpha:]\d]{1,2}$/) | not package(#lib{a,b}[!c]*)",
     r"(kind(=exe) and test(~a\)\u{e9})) + platform(host) & all()",
+]
+ADDITIONS = [
+    ".define f a rest...\n{\n.file -x $a <<E\nx\nE\n.finally\n{\n.skip $rest\n}\n}\nf 1",
+    ": id\n.each n: a 'b c' $v\n.each x y <<E\n1 '2 3' # no\n\"$v\" \\'\nE\necho $x >:~glob $y",
+    'test.sandbox = true\n.before\n{\n.copy $src_base/in to\n}\n.compare to "want/$v"',
+    "+.start --tty s env -i -- a $free_port()\n.wait s 2>~lacks x >>~json E == SIGTERM\n{}\nE",
+]
+MATCHERS = [
+    b"a [..] b\n...\nc\n\0a x b\n1\n2\nc\n",
+    b'{"a": [1.5e1, null, "\\u00e9"], "b c": {}}\0{"b c": {}, "a": [15, true]}',
 ]
 
 
@@ -46,6 +66,20 @@ def testscript(data):
     load_script(source, dialects[len(data) % len(dialects)], Context(), ignore)
 
 
+def matchers(data):
+    """A NUL parts what is expected from the output."""
+    text, _, output = data.partition(b"\0")
+    spool, at = Spool(LIMIT), Location(Source("testscript", "\n"), 0)
+    spool.write(output)
+    for name in flavors.MATCHERS:
+        stream = Stream(Redirect(1, Flow.DOCUMENT, "", at, matcher=name))
+        try:
+            if mismatch := match_output(stream, text, spool, Timer()):
+                assert mismatch_lines(mismatch, Look("/"))[2:]
+        except UserError as error:
+            assert name == "json" or not text, error
+
+
 def filter(data):
     parse_filter(data.decode(errors="surrogateescape"))
 
@@ -61,7 +95,8 @@ def paragraphs(*patterns):
 
 SEEDS = {
     buildfile: paragraphs("buildfile", "*.build"),
-    testscript: paragraphs("*testscript"),
+    testscript: paragraphs("*testscript") + ADDITIONS,
+    matchers: MATCHERS,
     filter: FILTERS,
     tags: TAG_GLOBS,
 }
@@ -80,7 +115,8 @@ def main():
 
     corpus = Path(tempfile.mkdtemp(prefix="corpus-"))
     for number, seed in enumerate(SEEDS[parse]):
-        (corpus / str(number)).write_text(seed + "\n" * (parse in (buildfile, testscript)))
+        data = seed if isinstance(seed, bytes) else seed.encode()
+        (corpus / str(number)).write_bytes(data + b"\n" * (parse in (buildfile, testscript)))
     atheris.Setup([sys.argv[0], str(corpus), "-timeout=5", "-max_len=600", *sys.argv[2:]], try_one)
     atheris.Fuzz()
 

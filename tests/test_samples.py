@@ -8,6 +8,10 @@ import pytest
 SAMPLES = Path(__file__).parent.parent / "samples"
 
 
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"there is no {program}")
+
+
 def copy(project, name):
     shutil.rmtree(project.root)
     shutil.copytree(SAMPLES / name, project.root)
@@ -16,7 +20,12 @@ def copy(project, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("hello", 4), ("hello-draft", 4), ("wordcount", 5), ("pipeline", 1)]
+    ("name", "count"),
+    [
+        *[("hello", 4), ("hello-draft", 4), ("wordcount", 5), ("pipeline", 1), ("prompt", 4)],
+        pytest.param("git", 7, marks=needs("git")),
+        pytest.param("http", 5, marks=needs("curl")),
+    ],
 )
 def test_passes_and_cleans(project, name, count):
     files = copy(project, name)

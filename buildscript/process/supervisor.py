@@ -29,7 +29,8 @@ _CHUNK = 1 << 16
 _ROWS, _COLUMNS = 24, 80
 #: Seconds of quiet after which a terminal without further input is sent an end of file again.
 _EOF_PAUSE = 0.05
-_GRACE = 1.0
+#: A little less than we get ourselves, so that there is time to remove the folder.
+_GRACE = 0.9
 
 
 class Program:

@@ -9,11 +9,7 @@ from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
 from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, RECIPE, Flavor
 from .plain import plain_elements, plain_line
-<<<<<<< HEAD
 from .redirect_syntax import read_redirect
-=======
-from .redirects import read_redirect
->>>>>>> 75694cf (Document the additions, with samples, a new tutorial and a page of idioms)
 from .tree import Description, Document, Flow, Keyword, Line, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.

@@ -12,11 +12,7 @@ import re
 from functools import cache
 
 from ..source.locations import Location, Source
-<<<<<<< HEAD
 from ..syntax.tree import NAME_PART, Text, Variable, Word
-=======
-from ..syntax.tree import Text, Variable, Word
->>>>>>> 75694cf (Document the additions, with samples, a new tutorial and a page of idioms)
 from .flavors import Flavor
 from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
 
@@ -29,8 +25,6 @@ _STREAMS = {"<": 0, ">": 1, "2": 2}
 @cache
 def _element(has_tests: bool, draft: bool) -> re.Pattern[str]:
     """Return the pattern of a word, with the redirect that it may be the operand of."""
-    from ..syntax.lexer import NAME_PART  # It brings PLY, which a saved recipe runs without.
-
     spelling = "2?>=?|<" if draft else "2?>[=+]?|<"
     modifiers, star, semicolon = ("(?<=>):?~?|(?<=<):|", r"|\*", ";") if has_tests else ("", "", "")
     operand = r"(?=['\w$])(?!(?<=~)[a-z])"  # A word after ~ may be a matcher.

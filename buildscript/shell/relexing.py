@@ -8,11 +8,7 @@ from ..source.diagnostics import UserError
 from ..source.locations import Location, Source
 from ..syntax.tree import Word
 from .flavors import Flavor
-<<<<<<< HEAD
 from .redirect_syntax import read_redirect
-=======
-from .redirects import read_redirect
->>>>>>> 75694cf (Document the additions, with samples, a new tutorial and a page of idioms)
 from .tree import Flow, Operator, Redirect
 
 needs_relexing = re.compile(r"""[|&<>'"\\]""").search

@@ -80,6 +80,9 @@ def _search(
     whole, state = 1 << len(run), 1
     furthest: Mismatch | None = None
     for line in lines:
+        if state == 1 and not matches_line(run[0], line):  # As it is for most lines.
+            read += 1
+            continue
         reached, untried, state = state.bit_length() - 1, state & ~whole, 1
         while untried:
             index = untried.bit_length() - 1

@@ -40,7 +40,7 @@ class Goals:
             try:
                 goals.append(self._load(wanted, request))
             except UserError as error:
-                if error.at is None and wanted.name.is_simple:
+                if error.at is None and wanted.name.is_simple and "." not in wanted.name.value:
                     for note in suggestion(wanted.name.value, self.loader.operations):
                         error.note(note)
                 raise

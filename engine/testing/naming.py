@@ -44,9 +44,12 @@ def no_test_error(goal: Target) -> UserError:
         return error.note("its project does not have `using test` in build/bootstrap.build")
     if goal.type.is_a("exe"):
         return error.note(f"give it one, as in {goal.name}: testscript")
+    for other in goal.workspace.targets():
+        if other.type.is_a("exe") and (other.out, other.stem) == (goal.out, goal.stem):
+            return error.note(f"did you mean '{other.name}'?")
     kinds = (kind for kind in goal.project.target_types.values() if kind.is_a(*FILE_FORMATS))
     extensions = ", ".join(dict.fromkeys(f".{kind.extension}" for kind in kinds))
-    return error.note(f"the files that do end in {extensions}")
+    return error.note(f"files of tests end in {extensions}")
 
 
 def _listed(targets: Iterable[Target]) -> dict[str, list[tuple[Target, Target]]]:
@@ -62,7 +65,7 @@ def _type_of(file: Target) -> TargetType | None:
     if is_test_file(file):
         return file.type
     leaf = os.path.basename(file.file())
-    extension = os.path.splitext(leaf)[1][1:]
+    extension = os.path.splitext(leaf)[1][1:].lower()
     for kind in file.project.target_types.values():
         if kind.is_a(*FILE_FORMATS) and (
             kind.bare == leaf or kind.extension == _SPELLINGS.get(extension, extension)

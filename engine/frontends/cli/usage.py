@@ -80,7 +80,7 @@ SECTIONS = {
         Option("--no-line", "", "Leave lines and columns out of diagnostics"),
         Option("--junit", "FILE", "Write a JUnit XML report"),
         Option("--json", "FILE", "Write events as JSON Lines; - is stdout"),
-        Option("--format", "FORMAT", "For check and queries: plain, tree, json, dot or mermaid"),
+        Option("--format", "FORMAT", "plain, json, or for queries tree, dot or mermaid"),
         Option("-h --help", "", "Show this help"),
         Option("--version", "", "Show the version"),
     ),
@@ -139,7 +139,7 @@ Usage: b [OPTION...] [NAME=VALUE...] [COMMAND] [TARGET...] [-- TEXT...]
   b install config.install.root=/opt/hello
                                  Install it; b uninstall takes it away again
   b dist config.dist.root=/tmp   Make a source distribution
-  b info                         Print the project's name, version and directories
+  b info                         Print the project's name, version and roots
   b create: out/,cc              Make a configuration to build projects in
   b check                        Report every error in buildfiles and scripts
   b list                         Print the names of the selected tests

@@ -5,6 +5,7 @@ command it prints a marker, with the status of the one before.
 """
 
 import contextlib
+import io
 import os
 import re
 import shlex
@@ -14,7 +15,7 @@ from buildscript.process.deadlines import Expired, Timer
 from buildscript.process.jobs import Job
 from buildscript.process.processes import Processes
 from buildscript.process.spawning import Changes, find_program
-from buildscript.process.spools import LIMIT, Spool
+from buildscript.process.spools import LIMIT, Spool, blocks_of_lines
 from buildscript.shell.failures import Saved
 from buildscript.shell.saving import save
 from buildscript.source.diagnostics import UserError
@@ -94,13 +95,8 @@ class Run:
         if (spool := self._outputs[index]).size > spool.limit:
             raise UserError(f"more than {LIMIT >> 20} MB of output cannot be compared")
         script, shell = os.fsencode(self._script), os.fsencode(self._shell)
-        lines = (line.replace(script, shell) for line in spool.lines())
-        last = next(lines)
-        for line in lines:
-            yield last + b"\n"
-            last = line
-        if last:
-            yield last
+        for block, is_last in blocks_of_lines(spool.chunks()):
+            yield from io.BytesIO(block.replace(script, shell) + b"\n" * (not is_last))
 
     def size(self, index: int) -> int:
         return self._outputs[index].size

@@ -2,8 +2,9 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, takewhile, tee
+from itertools import chain, islice, takewhile
 
 from buildscript.process.deadlines import Expired, Preemptible, Timer
 from buildscript.process.processes import signal_name
@@ -16,10 +17,9 @@ from buildscript.source.reading import SIZE_LIMIT
 from .running import Run
 from .tree import Revision, Transcript
 
-#: How much of a command's output is looked at for its diff.
-_MOST_EXPLAINED = 1 << 22
 _MOST_NOTES = 5
 _CONTEXT = 3
+_LAST_LINES = 1000
 
 
 class Verdict:
@@ -107,7 +107,9 @@ class Verdict:
     def _difference(self, index: int, notes: list[Note]) -> Failure:
         """The diff is the change that `--accept` would make, so a pattern that holds is no news."""
         command, status = self._commands[index], self._statuses[index]
-        output, expected = _first(self._output(index), _MOST_EXPLAINED), command.expected
+        expected = command.expected
+        size = sum(map(len, expected)) + SHOWN
+        output = _abridged(self._output(index), size)
         try:
             revised = self._revised(index, output)
             actual = [expected[item] if isinstance(item, int) else item for item in revised]
@@ -120,7 +122,11 @@ class Verdict:
         message = "the output does not match what is expected"
         if status and b"[%d]\n" % status not in expected[-1:]:
             message = f"the command exited with status {status}, which is not expected"
-        saved = self._run.saved(index) if is_long(mismatch.actual) else ()
+        saved = (
+            self._run.saved(index)
+            if is_long(mismatch.actual) or self._run.size(index) > size
+            else ()
+        )
         diagnostic = UserError(message, command.at, notes).diagnostic
         return Failure(diagnostic, mismatches=(mismatch,), saved=saved)
 
@@ -140,7 +146,7 @@ class Verdict:
 
     def _with_output(self, error: UserError, index: int) -> Failure:
         try:
-            data = b"".join(_first(self._run.output(index), SHOWN))
+            data = b"".join(islice(self._run.output(index), SHOWN))
             shown = Excerpt(data[:SHOWN], len(data) if len(data) < SHOWN else self._run.size(index))
         except UserError:
             shown = Excerpt(b"", self._run.size(index))
@@ -152,11 +158,15 @@ def _excerpt(data: bytes) -> Excerpt:
     return Excerpt(data[:SHOWN], len(data))
 
 
-def _first(lines: Iterator[bytes], size: int) -> list[bytes]:
-    """Return the lines that start within the first `size` bytes."""
-    lines, measured = tee(lines)
-    starts = takewhile(size.__gt__, accumulate(map(len, measured), initial=0))
-    return [line for _, line in zip(starts, lines, strict=False)]
+def _abridged(lines: Iterator[bytes], size: int) -> list[bytes]:
+    """Return the lines that start within `size` bytes, and the very last ones."""
+    first = []
+    while size > 0 and (line := next(lines, None)) is not None:
+        first.append(line)
+        size -= len(line)
+    last = deque(enumerate(line[:SHOWN] for line in lines), maxlen=_LAST_LINES)
+    left_out = [b"(%d lines are left out here)\n" % last[0][0]] if last and last[0][0] else []
+    return [*first, *left_out, *(line for _, line in last)]
 
 
 def _less_a_byte(lines: Iterator[bytes]) -> Iterator[bytes]:

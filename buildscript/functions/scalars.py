@@ -36,6 +36,8 @@ def integer_string(number: Value, base: int = 10, width: int = 0) -> str:
 @function("integer.integer_sequence", UINT64, UINT64, UINT64, returns=UINT64S, unqualified="always")
 def integer_sequence(begin: int, end: int, step: int = 1) -> tuple[int, ...]:
     """The integers from `begin` up to, but without, `end`."""
+    if begin >= end:
+        return ()
     if step == 0:
         raise UserError("the step cannot be 0")
     if (end - begin) // step > _LONGEST:

@@ -121,3 +121,36 @@ def test_a_recipe_that_can_never_run_gets_one_warning(loader, text, expected):
     for warning, (line, why) in zip(loader.diagnostics, expected, strict=True):
         assert (warning.severity, warning.at.line) == ("warning", line)
         assert warning.message.startswith(f"this recipe will never run: {why}")
+
+
+def test_recipes_that_fail_when_they_run(project):
+    project.write(
+        {
+            "buildfile": """
+                buildscript.syntax = 2
+                flavor = sweet
+                name = flavor
+                ./: merged untracked tracked
+                merged:
+                {{
+                  echo a 2>&1
+                }}
+                untracked:
+                {{
+                  value = $($name)
+                  depdb env HOME
+                  echo $value >$path($>)
+                }}
+                tracked:
+                {{
+                  value = $($name)
+                  depdb hash $value
+                  echo $value 2>&1 >$path($>)
+                }}
+                """
+        }
+    )
+    stderr = project.b(status=1).stderr
+    assert "buildfile:7:10: error: stdout and stderr are merged into each other" in stderr
+    assert "buildfile:11:11: error: a change of the variable flavor would go unnoticed" in stderr
+    assert (project / "tracked").read_text() == "sweet\n"

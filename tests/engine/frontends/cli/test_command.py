@@ -164,7 +164,7 @@ def test_accept_reaches_included_files_and_leaves_a_wrong_status_alone(project):
         ("b --no-t", "--no-tests"),
         ("b test --color a", "auto always"),
         ("b --flaky = f", "fail"),
-        ("b c", "clean completions"),
+        ("b c", "clean create check completions"),
         ("b completions z", "zsh"),
     ],
 )

@@ -6,6 +6,7 @@ from buildscript.shell.failures import LEFT_RUNNING, Failure
 from buildscript.shell.shell import Shell
 from buildscript.source.diagnostics import UserError
 from testscript.directories import discard
+from testscript.scopes import State
 
 from ..model.cases import Case
 from ..model.steps import (
@@ -43,6 +44,9 @@ class ScriptStep(Step):
                 failure = _with_syntax_hint(failure)
             result = failed(failure._replace(directory=shell.directory) if kept else failure)
             result = result.with_details(leaks=leaks)
+            if self.settings.debug and self.case:
+                state = State(shell.directory, exports=dict(shell.environment))
+                result = result.with_details(state=state)
         except BaseException:
             shell.processes.end(patiently=False)
             raise

@@ -359,3 +359,14 @@ def test_fixtures_are_inputs_of_a_cached_test(project):
     project.write({"in/d/new": ""}).b("test", "--cached", status=1)
     project.write({"want/d/new": ""}).b("test", "--cached")
     project.write({"want/d/f": "2"}).b("test", "--cached", status=1)
+
+
+def test_a_space_may_follow_the_dot_of_include(tmp_path):
+    (tmp_path / "lib").write_text("true : included\n")
+    (test,) = load(".  include lib\n", path=tmp_path / "testscript").group.members
+    assert test.heading.id == "included"
+
+
+def test_a_recipe_cannot_merge_its_streams_into_each_other(project):
+    project.write({"buildfile": "./:\n{{\n  diag merge\n  echo a 2>&1\n}}\n"})
+    assert "leave out the 2>&1" in project.b(status=1).stderr

@@ -36,8 +36,7 @@ class Debugger:
             self._has_opened = True
             self._open_shell(step, result)
         # A setup that has left a state gets its teardown from the scheduler.
-        is_suspended = result.test.state is not None and step.kind is not Kind.SETUP
-        if is_suspended and isinstance(step, ScopeStep) and result.test.state:
+        if isinstance(step, ScopeStep) and result.test.state and step.kind is not Kind.SETUP:
             late = step.resume(result.test.state).failure
             for failure in (late, *late.later) if late else ():
                 self._listener(Notice(failure.diagnostic))
@@ -46,16 +45,17 @@ class Debugger:
         directory = (result.failure and result.failure.directory) or os.getcwd()
         if not os.path.isdir(directory):
             directory = os.getcwd()
-        environment, notes = environment_with({}, directory), []
-        if isinstance(step, ScopeStep) and (state := result.test.state):
-            environment = environment_with(Scope(step.surroundings, state).environment, directory)
-            notes = _running(state)
+        state = result.test.state or State(directory)
+        changes = state.exports
+        if isinstance(step, ScopeStep):
+            changes = Scope(step.surroundings, state).environment
+        environment = environment_with(changes, directory)
         if "TERM" in os.environ:  # A sandbox has none, and the shell needs it.
             environment.setdefault("TERM", os.environ["TERM"])
 
         shell = os.environ.get("SHELL") or "/bin/sh"
         message = f"opening {shell} in {directory}; exit it to end the run"
-        self._listener(Notice(Diagnostic("info", message, None, tuple(notes))))
+        self._listener(Notice(Diagnostic("info", message, None, tuple(_running(state)))))
         # Ctrl-C is the shell's. A handler, unlike SIG_IGN, is not inherited.
         previous = signal.signal(signal.SIGINT, lambda *_: None)
         try:

@@ -107,7 +107,7 @@ def test_the_warning_is_given_when_the_habit_leads_to_an_error():
         ("if true; then", "no then or do"),
         ('echo "${HOME}"', "$getenv(NAME)"),
         ("echo $?", "COMMAND == STATUS"),
-        ("server &", "sh -c 'PROGRAM &'"),
+        ("server &", ".start NAME PROGRAM"),
         ("run &>/dev/null", ">- 2>-"),
         ("echo a >> log.txt", ">+FILE"),
     ],

@@ -1,5 +1,6 @@
 """The block of text that explains a failed step."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 
@@ -43,8 +44,21 @@ def failure_lines(step: Step, result: Result, look: Look, rerun: Sequence[str]) 
     if failure.directory:
         lines += _field("kept", look.path(failure.directory).rstrip("/") + "/", look)
     if subject := step.case or step.suite:
-        lines += _field("rerun", shell_line([*rerun, f"config.test={subject.name}"]), look)
+        words = _without_other_files(rerun, look.path(subject.at.path) if subject.at else "")
+        lines += _field("rerun", shell_line([*words, f"config.test={subject.name}"]), look)
     return lines
+
+
+def _without_other_files(words: Sequence[str], own: str) -> Sequence[str]:
+    """Of the many files that `b test tests/*.t` names, a test needs only its own."""
+    extension = os.path.splitext(own)[1]
+    if own not in words or not extension:
+        return words
+    return [
+        word
+        for before, word in zip(("", *words), words, strict=False)
+        if word == own or not word.endswith(extension) or "=" in word or before == "--test-arg"
+    ]
 
 
 def failure_in(step: Step, result: Result) -> Failure:

@@ -52,8 +52,9 @@ def test_a_named_file_is_all_that_is_chosen(tree, words, names):
 
 
 def test_a_named_script_runs_with_its_program(tree):
-    stderr = tree.b("test", "a.testscript", cwd="tests", status=1).stderr
-    assert "+hi" in stderr and "1 failed" in stderr
+    stderr = tree.b("test", "a.testscript", "b.testscript", cwd="tests", status=1).stderr
+    assert "+hi" in stderr and "2 tests: 1 passed, 1 failed" in stderr
+    assert "b test a.testscript 'config.test=" in stderr
 
 
 def test_a_source_without_a_test_is_an_error(tree):

@@ -9,9 +9,10 @@ from buildscript.buildfile.grammar import parse_value
 from buildscript.expansion.expander import Expander
 from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError, suggestion
-from buildscript.syntax.tree import Eval, Text, Values, Word
+from buildscript.syntax.tree import Eval, Group, Text, Values, Word
 from buildscript.values.context import Context
 from buildscript.values.names import Name, Patterns, pairs
+from buildscript.values.targets import join_extension
 
 from ..model.operations import DEFAULT, Operation
 from ..model.workspace import Workspace
@@ -52,13 +53,12 @@ def parse_buildspec(
 ) -> list[Request]:
     """Return at least one request, each with at least one target."""
     requests = _Buildspec(workspace, operations).parse(arguments)
-    for request in requests:
+    for position, request in enumerate(requests):
         if not request.wanted:
             request.wanted.append(Wanted(Name("", "./")))
-        if request.operation.stands_alone and any(
-            other.operation is not request.operation for other in requests
-        ):
-            raise UserError(f"{request.operation.name} cannot be combined with other operations")
+        later = {other.operation for other in requests[position:]} - {request.operation}
+        if request.operation.comes_last and later:
+            raise UserError(f"no other operation can follow {request.operation.name}")
     return requests
 
 
@@ -104,12 +104,11 @@ class _Buildspec:
         """Return the requests between the parentheses that follow the operation `outer`."""
         words, *rest = (_words(expression, call) for expression in call.expressions)
         implied = self._operations[DEFAULT if outer == _PERFORM else outer]
-        parameters = tuple(_parameter(word, implied) for each in rest for word in each)
+        parameters = tuple(self._parameters(rest, implied))
         requests: list[Request] = []
         # In `test clean dir/`, the operations that the targets go to.
         collecting: list[Request] = []
-        for word in words:
-            name, inner = self._operation(word)
+        for word, name, inner in self._operations_in(words):
             if name is None:
                 if not collecting:
                     requests += (collecting := [Request(implied, [], parameters)])
@@ -129,6 +128,34 @@ class _Buildspec:
                 collecting = [*waiting, requests[-1]]
         return requests or [Request(implied, [], parameters)]
 
+    def _parameters(
+        self, lists: list[tuple[Word, ...]], operation: Operation[Any]
+    ) -> Iterator[str]:
+        for words in lists:
+            texts = [name.text for name in self._expander.plain().names(words)]
+            if operation.parameters is None:
+                yield " ".join(texts)
+            elif set(texts) <= set(operation.parameters):
+                yield from texts
+            else:
+                takes = ", ".join(operation.parameters) or "none"
+                raise UserError(f"unexpected parameter; {operation.name} takes {takes}")
+
+    def _operations_in(
+        self, words: Sequence[Word]
+    ) -> Iterator[tuple[Word, str | None, Eval | None]]:
+        """Yield each word with its operation. `{clean update}(...)` is one call for each name."""
+        for word in words:
+            *front, last = word.parts
+            if front and isinstance(front[0], Group) and isinstance(last, Eval):
+                for name in self._expander.plain().names([word._replace(parts=tuple(front))]):
+                    if not self._is_operation(name.text):
+                        notes = suggestion(name.text, self._operations)
+                        raise UserError(f"unknown operation '{name}'", None, notes)
+                    yield word, name.text, last
+            else:
+                yield word, *self._operation(word)
+
     def _operation(self, word: Word) -> tuple[str | None, Eval | None]:
         """Return the operation that a word names, if any, and what is in its parentheses."""
         known = self._operations
@@ -136,23 +163,10 @@ class _Buildspec:
             case (Text(text=name, quote=""), Eval() as inner):
                 if not self._is_operation(name):
                     raise UserError(f"unknown operation '{name}'", None, suggestion(name, known))
-                call: Eval | None = inner
+                return name, inner
             case (Text(text=name, quote=""),) if self._is_operation(name):
-                call = None
-            case _:
-                return None, None
-        if name != _PERFORM and not known[name].is_supported:
-            supported = ", ".join(each for each in known if known[each].is_supported)
-            notes = [f"the operations are {supported}"]
-            raise UserError(f"the {name} operation is not supported", None, notes)
-        return name, call
-
-
-def _parameter(word: Word, operation: Operation[Any]) -> str:
-    if word.literal is None or word.literal not in operation.parameters:
-        takes = ", ".join(operation.parameters) or "none"
-        raise UserError(f"unexpected parameter; {operation.name} takes {takes}")
-    return word.literal
+                return name, None
+        return None, None
 
 
 def _protect(argument: str, workspace: Workspace) -> str:
@@ -165,13 +179,18 @@ def _protect(argument: str, workspace: Workspace) -> str:
         return argument
     if is_directory(argument):
         return _literal(argument.removesuffix("/") + "/")
+    directory, leaf = os.path.split(argument)
+    is_odd = "{" not in leaf and re.search(r"[^\w.+-]|\.\.", leaf)
+    if is_odd and workspace.reads.is_file(os.path.join(workspace.directory, argument)):
+        stem, extension = os.path.splitext(leaf)
+        return _literal(os.path.join(directory, join_extension(stem, extension[1:] or None)))
     ends = (match.end() for match in reversed(list(re.finditer("/", argument))))
     end = next((end for end in ends if is_directory(argument[:end])), 0)
     known, rest = argument[:end], argument[end:]
     if known and rest.startswith("@"):
-        out, forward, _ = rest[1:].partition(",forward")
+        out, *parameters = re.split(r"(?<=/)(?=,[a-z_,]+$)|(?=,forward$)", rest[1:], maxsplit=1)
         out = _literal(out) if out.endswith("/") else _protect(out, workspace)
-        return f"{_literal(known)}@{out}{forward}"
+        return f"{_literal(known)}@{out}{''.join(parameters)}"
     if not re.search(r"""['"\\]""", rest):
         rest = re.sub(r"[?!<>|&]", r"\\\g<0>", rest)  # These are operators between parentheses.
     return _literal(known) + rest if known else rest

@@ -10,12 +10,12 @@ from buildscript.source.locations import Location, Source
 from ..base.options import Options
 from ..model.modules import Module
 from ..model.operations import Action, Operation
-from ..model.scopes import Scope
+from ..model.scopes import Scope, normalize
 from ..model.workspace import Workspace
 from . import directories, using
-from .buildspec import parse_buildspec
+from .buildspec import Request, parse_buildspec
 from .evaluation import Evaluator
-from .goals import Goals
+from .goals import Goals, directory_of
 from .predefined import predefine
 
 
@@ -40,9 +40,15 @@ class Loader:
             requests = parse_buildspec(options.buildspec, self.workspace, self.operations)
             predefine(self.workspace, options.verbosity, [each.operation for each in requests])
             goals = Goals(self, options)
-            return [Action(each.operation, goals.load(each), each.parameters) for each in requests]
+            return [self._action(request, goals, options.dry_run) for request in requests]
         except RecursionError:
             raise UserError("the buildfiles are nested too deeply") from None
+
+    def _action(self, request: Request, goals: Goals, dry_run: bool) -> Action:
+        operation, wanted, parameters = request
+        places = [normalize(self.workspace.directory, directory_of(w.name)) for w in wanted]
+        loads = operation.prepare(self.workspace, places, parameters, dry_run)
+        return Action(operation, goals.load(request) if loads else (), parameters)
 
     def evaluator(self, scope: Scope) -> Evaluator:
         return Evaluator(self, scope)

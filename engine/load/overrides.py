@@ -93,7 +93,7 @@ def _parse(argument: str, workspace: Workspace) -> Setting:
         value = untyped(())
     if pasted and value.is_empty:
         value = untyped([name_of(text)])
-    if re.fullmatch(r"config\.(import\.\w+|install\.root|dist\.root)", name):
+    if re.fullmatch(r"config\.(import\.\w+|install\.(ch)?root|dist\.root)", name):
         value = _directory_value(value, text, workspace)
     return Setting(directory, reach, name, match["sign"], value, text)
 

@@ -31,6 +31,7 @@ _DECLARED = {
 def predefine(workspace: Workspace, verbosity: int, operations: Sequence[Operation[Any]]) -> None:
     workspace.declared.update(_DECLARED)
     performs = any(not operation.is_meta for operation in operations)
+    meta = "configure" if operations[0].saves_configuration else operations[0].name
     home = workspace.reads.getenv("HOME") or os.path.expanduser("~")
     host, version = _host(), parse_version(BUILD2_VERSION)
     workspace.global_scope.variables.update(
@@ -40,7 +41,7 @@ def predefine(workspace: Workspace, verbosity: int, operations: Sequence[Operati
             "build.version.number": UINT64(version.number),
             "build.version.interface": STRING(f"{version.major}.{version.minor}"),
             "build.version.stage": BOOL(False),
-            "build.meta_operation": STRING("perform" if performs else operations[0].name),
+            "build.meta_operation": STRING("perform" if performs else meta),
             "build.mode": STRING("normal"),
             "build.verbosity": UINT64(verbosity),
             "build.work": DIR_PATH(workspace.directory),

@@ -21,6 +21,8 @@ def request(loader: "Loader", name: str, scope: Scope, at: Location, optional: b
     project, module = scope.project, _find(loader, name)
     if project.stage == "blank":
         raise UserError("a module cannot be loaded outside a project", at)
+    if project.stage == "booting" and module and name not in project.bootstrap_modules:
+        project.bootstrap_modules.append(name)
     if optional and module is None:
         _record(project, name, False)
     elif project.stage == "booting" and module and not module.loads_in_bootstrap:

@@ -1,9 +1,11 @@
 """The interface of operations, such as `update` and `test`."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from .targets import Target
+from .workspace import Workspace
 
 #: What is done when the command line or a recipe names no operation.
 DEFAULT = "update"
@@ -31,15 +33,25 @@ class Operation(Generic[SessionT]):
     is_supported = True
     #: Whether it takes the place of `perform`, as in `configure(update(...))`.
     is_meta = False
-    #: The words that may follow its targets, after a comma.
-    parameters: tuple[str, ...] = ()
-    #: Whether no other operation can be on the same command line.
-    stands_alone = False
+    #: The words that may follow its targets, after a comma; None for any lists of words.
+    parameters: tuple[str, ...] | None = ()
+    #: Whether no other operation can follow it on the command line.
+    comes_last = False
     #: Whether it only brings its goals up to date, and whether it runs their tests.
     only_builds = False
     runs_tests = False
     #: Whether it saves the command line's variables, and so has its own word on unused ones.
     saves_configuration = False
+
+    def prepare(
+        self,
+        workspace: Workspace,
+        directories: Sequence[str],
+        parameters: Sequence[str],
+        dry_run: bool,
+    ) -> bool:
+        """Act on the directories of the goals before they are loaded, and say whether to load."""
+        return True
 
     def perform(self, session: SessionT, action: "Action") -> None:
         raise NotImplementedError

@@ -43,6 +43,8 @@ class Project:
         self.subprojects: dict[str, str] = {}
         #: The modules that `bootstrap.build` asks for, which take effect before `root.build`.
         self.early_modules: dict[str, Location] = {}
+        #: All that `bootstrap.build` names, in its order.
+        self.bootstrap_modules: list[str] = []
         #: The names of the modules that are loaded.
         self.modules: set[str] = set()
         self.target_types = dict(CORE_TYPES)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.source.diagnostics import UserError, Warn
 from buildscript.source.locations import Location
@@ -24,6 +24,15 @@ if TYPE_CHECKING:
 
 _GLOBAL = Declared(None, Visibility.GLOBAL)
 _ORDINARY = Declared()
+
+
+class Installation(NamedTuple):
+    """What linking has to know when it is for an installation."""
+
+    #: Those to be installed, each with its directory if it has to work wherever that is moved.
+    binaries: dict[Target, str]
+    #: What has to go on working in the build tree, since a recipe may run it.
+    tools: set[Target]
 
 
 class Workspace:
@@ -55,6 +64,8 @@ class Workspace:
         #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
+        #: Set while an operation plans to install.
+        self.installation: Installation | None = None
         #: The modules that any project has loaded.
         self.modules: dict[Module, None] = {}
         self._targets: dict[tuple[str, str, str], list[Target]] = {}

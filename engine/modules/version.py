@@ -49,7 +49,7 @@ class VersionModule(Module):
             version = _with_snapshot(scope.system, version, os.path.dirname(source.path) + "/")
         variables.update(version_variables(version, "version"))
         for key in {"summary", "url"} & single.keys():
-            variables[f"project.{key}"] = STRING(_without_comment(single[key].value, key))
+            variables[f"project.{key}"] = STRING(single[key].value)
 
         for field in fields:
             if field.name == "depends":
@@ -58,6 +58,33 @@ class VersionModule(Module):
 
 
 MODULE = VersionModule()
+
+
+def committed_version(project: Project) -> str:
+    """Return the version that the project would have without the changes since its last commit."""
+    source, field = _version_field(project)
+    version = parse_version(field.value)
+    if version.snapshot == LATEST:
+        directory = os.path.dirname(source.path) + "/"
+        version = _with_snapshot(project.scope.system, version, directory, as_committed=True)
+    return str(version)
+
+
+def stamped_manifest(project: Project) -> bytes | None:
+    """Return the manifest with the snapshot in place of the `z` of its version, if it has one."""
+    if "version" not in project.modules:
+        return None
+    source, field = _version_field(project)
+    if parse_version(field.value).snapshot != LATEST:
+        return None
+    before, after = source.text[: field.at.offset], source.text[field.at.offset :]
+    version = str(project.scope.variables["version"])
+    return (before + after.replace(field.value, version, 1)).encode(errors="surrogateescape")
+
+
+def _version_field(project: Project) -> tuple[Source, Field]:
+    source = project.scope.system.read(_manifest_path(project), lambda warning: None)
+    return source, next(field for field in parse_manifest(source) if field.name == "version")
 
 
 def _manifest_path(project: Project) -> str:
@@ -87,13 +114,9 @@ def parse_manifest(source: Source) -> Iterator[Field]:
         position = match.end()
 
 
-def _without_comment(value: str, name: str) -> str:
-    return value if name == "summary" else value.partition(";")[0].strip()
-
-
 def _add_dependency(project: Project, field: Field, own: Version) -> None:
     """Record `[*] name [constraint]`. A dependency with alternatives has no single constraint."""
-    text = _without_comment(field.value, field.name)
+    text = field.value.partition(";")[0].strip()
     match = re.match(r"\*?\s*([\w+.-]+)\s*([=<>~^(\[][^?|\n]*?)?\s*(?:$|[?\n]|\s[a-z])", text)
     if match is None or "|" in text.replace("||", ""):
         return
@@ -113,15 +136,21 @@ def _add_dependency(project: Project, field: Field, own: Version) -> None:
     project.script_syntax = "2" if is_recent else "1"
 
 
-def _with_snapshot(system: System, version: Version, directory: str) -> Version:
+def _with_snapshot(
+    system: System, version: Version, directory: str, as_committed: bool = False
+) -> Version:
     """Replace the `z` of a version with the date and the id of the commit, if git has one."""
     import subprocess
     import time
 
+    from buildscript.process.host import caller_environment
+
     def git(*arguments: str) -> str:
         command = ["git", "--no-optional-locks", "-C", directory, *arguments]
         try:
-            result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+            result = subprocess.run(
+                command, capture_output=True, stdin=subprocess.DEVNULL, env=caller_environment()
+            )
         except OSError as error:
             raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
         return result.stdout.decode(errors="replace")
@@ -132,6 +161,6 @@ def _with_snapshot(system: System, version: Version, directory: str) -> Version:
     head = git("log", "-1", "--no-show-signature", "--format=%ct %H").split()
     if not head:
         return version._replace(snapshot=19700101000000)
-    is_clean = not git("status", "--porcelain")
+    is_clean = as_committed or not git("status", "--porcelain")
     date = time.strftime("%Y%m%d%H%M%S", time.gmtime(int(head[0]) + (not is_clean)))
     return version._replace(snapshot=int(date), snapshot_id=head[1][:12] if is_clean else "")

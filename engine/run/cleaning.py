@@ -8,12 +8,14 @@ from buildscript.values.types import BOOL
 from testscript.directories import discard, is_ours
 
 from ..base.builds import build_record, builds_in
+from ..base.peer_records import peer_records
 from ..model.steps import Given, Kind, Result, Step
 from ..model.targets import Target
 from ..model.workspace import Workspace
 from ..plan.matching import match_all
 from ..plan.planner import Planner
 from ..testing.formats.registry import FILE_FORMATS
+from .backlinks import backlinks, is_backlink
 
 
 class Remove(Step):
@@ -87,6 +89,9 @@ def _steps(target: Target) -> Iterator[Step]:
     elif (step := target.rule.step(target)) and step.outputs + step.byproducts:
         record = build_record(target.workspace.cache, target.project.outermost.out_root, step.key)
         paths += [*step.outputs, *step.byproducts, *record.discovered_outputs]
+        paths += peer_records(step.outputs)
+    links = (link for link in backlinks(target) if link.mode != "overwrite")
+    paths += (link.path for link in links if is_backlink(link, target))
     if paths := [path for path in paths if os.path.lexists(path)]:
         yield Remove(target, paths)
 

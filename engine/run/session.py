@@ -71,6 +71,10 @@ class Session(Run):
             if self.failed or self.control.interrupts:
                 return
             action.operation.perform(self, action)
+        if self.options.variables and not self.control.interrupts:
+            from ..load.unused import warn_of_unused
+
+            warn_of_unused(self.workspace, self.actions)
         if self.workspace.overrides and not self.control.interrupts:
             from ..load.unused import warn_of_unused
 
@@ -95,6 +99,13 @@ class Session(Run):
         self.workspace.cache.save()
         if self.errors > errors or self.control.interrupts:
             raise UserError(f"cannot go on without {', '.join(t.name for t in targets[:3])}")
+
+    def execute_in_order(self, steps: Sequence[Step]) -> None:
+        """Run steps that have titles but no names yet, one at a time, until one fails."""
+        planner = Planner(self.workspace)
+        for step in steps:
+            step.name = planner.unique_name(step.title)
+        self.execute(planner, steps, self.options._replace(jobs=1, max_fail=1, explain=False))
 
     def execute(
         self,

@@ -8,6 +8,7 @@ from buildscript.values.triplets import TARGET_TRIPLET
 from buildscript.values.types import BOOL, DIR_PATHS, PATH, PROCESS_PATH, STRING, STRINGS
 
 from ...model.scopes import Project
+from ..locations import install_by_default
 from .guessing import guess_archiver
 from .linking import GroupRule
 from .target_types import BINARY_TYPES
@@ -46,6 +47,7 @@ def initialize(name: str, project: Project, at: Location) -> None:
     match name.split("."):
         case ["bin"]:
             project.rules.append(GroupRule("bin.lib"))
+            install_by_default(project, {"liba": "lib/", "libs": "lib/"})
         case ["bin", "def"]:
             message = "the bin.def module does nothing, as building for Windows is not supported"
             project.scope.workspace.warn(Diagnostic("warning", message, at))

@@ -63,10 +63,10 @@ class Binary:
         self._early: list[Need] = []
         #: Those of the others whose change is a reason to link again.
         self.watched: list[Target] = []
+        unwanted = "true" if target.workspace.installation is None else "false"
         for prerequisite in target.included():
-            # Nothing is ever built for installing.
-            for_install = str(prerequisite.variables.get("for_install")) == "true"
-            if prerequisite.inclusion != "posthoc" and not for_install:
+            is_left_out = str(prerequisite.variables.get("for_install")) == unwanted
+            if prerequisite.inclusion != "posthoc" and not is_left_out:
                 try:
                     self._sort(prerequisite)
                 except UserError as error:

@@ -19,6 +19,11 @@ class FileNames(NamedTuple):
     #: Wildcards for the names that it had in other versions, if the buildfile gives any.
     other_versions: tuple[str, ...] = ()
 
+    @property
+    def linked(self) -> str:
+        """The name that the linker looks for."""
+        return (self.file, *self.links)[-1]
+
 
 def file_names(binary: Target) -> FileNames:
     kind, stem, extension = binary.type, binary.stem, binary.extension

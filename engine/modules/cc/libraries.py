@@ -44,7 +44,9 @@ def preprocessor_options(
     return words
 
 
-def link_order(parts: Sequence[Linked]) -> list[Linked]:
+def link_order(
+    parts: Sequence[Linked], uses: Callable[[Binary], Iterable[Linked]] | None = None
+) -> list[Linked]:
     """Add what the libraries depend on. Each comes once, after everything that uses it."""
     # From the right, so that of the places where a library is named, the last is the one kept.
     backwards: list[Linked] = []
@@ -61,7 +63,9 @@ def link_order(parts: Sequence[Linked]) -> list[Linked]:
             pending.append((item, True))
             if item.target.type.is_a(*LIBRARIES):
                 match(item.target, item.at)
-                pending += ((used, False) for used in _dependencies(Binary.of(item.target)))
+                pending += (
+                    (used, False) for used in (uses or _dependencies)(Binary.of(item.target))
+                )
     return [
         item._replace(whole=whole[item.target]) if isinstance(item, Part) else item
         for item in reversed(backwards)

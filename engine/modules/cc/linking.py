@@ -2,12 +2,15 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import pairwise
 
+from buildscript.files.system import System
+from buildscript.process.deadlines import Halt
 from buildscript.source.diagnostics import UserError
-from buildscript.values.types import BOOL, DIR_PATHS, PROCESS_PATH, STRING
+from buildscript.values.types import BOOL, DIR_PATH, DIR_PATHS, PROCESS_PATH, STRING
 
 from ...model.rules import Need, Rule
 from ...model.steps import Given, Result, remove_files
@@ -27,19 +30,31 @@ from .variables import options
 
 
 class LinkStep(ToolStep):
-    """The outputs after the first are symbolic links, each to the one before."""
+    """Its `links` are symbolic, each to the one before, and the first to the binary."""
 
     verb = "link"
     variables = LINKER_VARIABLES
     subprogram = "ld"
     #: Wildcards for the files that the library had in other versions.
     obsolete: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()
+    #: The command for a copy to install, where the binary itself has to keep its run paths.
+    second: tuple[str, ...] = ()
+
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
+        copy = {"the copy to install": shlex.join(self.second)} if self.second else {}
+        return {**super().signature(system, halt), **copy}
+
+    def foresee(self) -> tuple[str, ...]:
+        return tuple(shlex.join(command) for command in (self.command, self.second) if command)
 
     def build(self, given: Given) -> Result:
         _remove(*self.outputs)
         result = self.execute(self.command, given)
+        if self.second and not result.failure:
+            result = _joined(result, self.execute(self.second, given))
         if not result.failure:
-            for path, link in pairwise(self.outputs):
+            for path, link in pairwise((self.outputs[0], *self.links)):
                 os.symlink(os.path.basename(path), link)
             self._remove_other_versions()
         return result
@@ -67,10 +82,13 @@ class ArchiveStep(ToolStep):
         result = self.execute(self.command, given)
         if result.failure or self.ranlib is None:
             return result
-        indexed = self.execute([self.ranlib, self.outputs[0]], given)
-        return indexed._replace(
-            output=result.output + indexed.output, commands=result.commands + indexed.commands
-        )
+        return _joined(result, self.execute([self.ranlib, self.outputs[0]], given))
+
+
+def _joined(first: Result, second: Result) -> Result:
+    return second._replace(
+        output=first.output + second.output, commands=first.commands + second.commands
+    )
 
 
 class GroupRule(Rule):
@@ -177,30 +195,72 @@ class LinkRule(Rule):
             # It goes first, so that one among the project's own options wins.
             command.insert(len(driver.program), f"-Wl,-soname,{names.soname}")
             command.append("-shared")
-        command += ["-o", target.file(), *self._run_paths(binary, order)]
-        command += link_arguments(order, platform)
+        arguments = link_arguments(order, platform)
 
+        def linking(output: str, for_install: bool) -> list[str]:
+            return [
+                *command,
+                "-o",
+                output,
+                *self._run_paths(binary, order, for_install),
+                *arguments,
+            ]
+
+        installation, copy = target.workspace.installation, _copy_to_install(target)
+        is_installed = installation is not None and target in installation.binaries
+        has_copy = installable_file(target) == copy
+        own = linking(target.file(), is_installed and not has_copy)
         step = LinkStep(
-            f"ld {target.name}", target, _inputs(binary, order, command), command, driver.checksum
+            f"ld {target.name}", target, _inputs(binary, order, own), own, driver.checksum
         )
-        step.outputs += tuple(target.directory + link for link in names.links)
+        step.links = tuple(target.directory + link for link in names.links)
+        step.outputs += step.links
+        if has_copy:
+            step.second = tuple(linking(copy, True))
+            step.outputs += (copy,)
+        else:
+            step.byproducts += (copy,)
         step.obsolete = names.other_versions
         return step
 
-    def _run_paths(self, binary: Binary, order: list[Linked]) -> list[str]:
+    def _run_paths(self, binary: Binary, order: list[Linked], for_install: bool) -> list[str]:
         """Return the options that let it run in place. Each shared library has its own, too."""
         target, project = binary.target, binary.target.project
         running = [path.rstrip("/") or "/" for path in target.get("bin.rpath", DIR_PATHS, ())]
         linking = [path.rstrip("/") or "/" for path in target.get("bin.rpath_link", DIR_PATHS, ())]
-        if target.get("bin.rpath.auto", BOOL, True):
+        installation = target.workspace.installation
+        if installation and for_install and (home := installation.binaries[target]):
+            running = [_relocatable(path, home, target) for path in running]
+        is_automatic = not for_install and target.get("bin.rpath.auto", BOOL, True)
+        if is_automatic:
             running[:0] = shared_directories(order, self.language, project)
-        elif target.get("bin.rpath_link.auto", BOOL, True):
+        if not is_automatic and target.get("bin.rpath_link.auto", BOOL, True):
             used = reachable(binary.libraries, lambda b: (*b.libraries, *b.interface))
             parts = [Part(library.target, None) for library in used]
             linking[:0] = shared_directories(parts, self.language, project)
         if target.get("bin.target.class", STRING) == "macos":
             linking = []
         return linker_options("-rpath", running) + linker_options("-rpath-link", linking)
+
+
+def installable_file(target: Target) -> str:
+    """Return the file to install for a binary: itself, unless the build has to run it too."""
+    installation = target.workspace.installation
+    is_both = installation and target in installation.binaries and target in installation.tools
+    return _copy_to_install(target) if is_both and not target.type.is_a("liba") else target.file()
+
+
+def _copy_to_install(target: Target) -> str:
+    return f"{target.directory}.{os.path.basename(target.file())}.for-install"
+
+
+def _relocatable(path: str, home: str, target: Target) -> str:
+    """Make a run path within the installation relative to the binary, which is in `home`."""
+    root = target.get("install.root", DIR_PATH)
+    if not path.startswith("/") or (root and not f"{path}/".startswith(root)):
+        return path
+    origin = "@loader_path" if target.get("bin.target.class", STRING) == "macos" else "$ORIGIN"
+    return f"{origin}/{os.path.relpath(path, home)}".removesuffix("/.")
 
 
 def _linking_language(binary: Binary) -> Language | None:

@@ -25,6 +25,7 @@ from ...model.modules import Module, ModuleLoader
 from ...model.scopes import Project, Scope
 from ...model.steps import Step
 from ...model.workspace import Workspace
+from ..locations import install_by_default
 from . import bin_module, functions
 from .compiledb import write_compile_databases
 from .compiling import CompileRule
@@ -109,6 +110,8 @@ def _initialize(name: str, project: Project, at: Location) -> None:
             language = LANGUAGES[x]
             project.rules += [GroupRule(f"{x}.link"), LinkRule(language), CompileRule(language)]
             functions.register(language)
+            headers = dict.fromkeys(("h", *language.headers), "include/")
+            install_by_default(project, {**headers, "pc": "pkgconfig/"})
         case [x, "predefs"]:
             from .predefs import PredefsRule
 

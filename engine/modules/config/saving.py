@@ -20,6 +20,7 @@ from ...load.spelling import quote, spell
 from ...load.unused import unused_names, unused_warning
 from ...model.scopes import Project
 from ...model.targets import Target, relative
+from ...model.workspace import Workspace
 
 
 class Persistence(NamedTuple):
@@ -168,25 +169,27 @@ def _save(project: Project, extra: Mapping[str, Value]) -> None:
     if elsewhere == "-":
         workspace.print(config_text(values).removesuffix("\n"))
     elif elsewhere is not None:
-        _write(project, os.path.join(workspace.directory, elsewhere), config_text(values))
+        write_file(workspace, os.path.join(workspace.directory, elsewhere), config_text(values))
     else:
-        _write(project, project.out_root + project.build_path("config"), config_text(values))
+        write_file(workspace, project.out_root + project.build_path("config"), config_text(values))
         project.saved = values
 
 
 def _write_root(project: Project, directory: str, side: str, root: str) -> None:
     text = f"# Written by `b configure`.\n#\n{side}_root = {quote(root)}\n"
-    _write(project, directory + project.build_path(f"bootstrap/{side}-root"), text)
+    write_file(
+        project.scope.workspace, directory + project.build_path(f"bootstrap/{side}-root"), text
+    )
 
 
-def _write(project: Project, path: str, text: str) -> None:
+def write_file(workspace: Workspace, path: str, text: str) -> None:
     real = os.path.realpath(path)
     try:
         os.makedirs(os.path.dirname(real), exist_ok=True)
         replace_file(real, [text.encode(errors="surrogateescape")], durable=True)
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
-    _announce(project, "save", path)
+    _announce(workspace, "save", path)
 
 
 def _remove(project: Project, path: str) -> None:
@@ -196,7 +199,7 @@ def _remove(project: Project, path: str) -> None:
         return
     except OSError as error:
         raise UserError(f"cannot remove {path}: {error.strerror}") from None
-    _announce(project, "rm", path)
+    _announce(project.scope.workspace, "rm", path)
 
 
 def _prune(*directories: str) -> None:
@@ -206,7 +209,6 @@ def _prune(*directories: str) -> None:
             os.rmdir(directory)
 
 
-def _announce(project: Project, verb: str, path: str) -> None:
-    workspace = project.scope.workspace
+def _announce(workspace: Workspace, verb: str, path: str) -> None:
     if workspace.global_scope.variables["build.verbosity"].data:
         workspace.warn(Diagnostic("text", f"{verb} {relative(path, workspace.directory)}"))

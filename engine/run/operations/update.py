@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ...model.operations import Action, Operation
 from ...plan.planner import Planner
+from ..backlinks import backlink_steps
 
 if TYPE_CHECKING:
     from ..session import Session
@@ -16,7 +17,7 @@ class Update(Operation["Session"]):
     def perform(self, session: "Session", action: Action) -> None:
         planner = Planner(session.workspace)
         planner.update(action.goals)
-        session.execute(planner)
+        session.execute(planner, backlink_steps(session.workspace, planner))
 
 
 UPDATE = Update()

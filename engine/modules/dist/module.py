@@ -1,11 +1,11 @@
-"""The dist module: its operation is left out, but its variables are here."""
+"""What `using dist` does: setting its variables."""
 
 from buildscript.source.locations import Location
 from buildscript.values.types import BOOL, DIR_PATH, PATH, PATHS, STRING
 
-from ..model.modules import Module, ModuleLoader
-from ..model.scopes import Scope
-from ..model.variables import Declared, Visibility
+from ...model.modules import Module, ModuleLoader
+from ...model.scopes import Project, Scope
+from ...model.variables import Declared, Visibility
 
 
 class Dist(Module):
@@ -17,9 +17,14 @@ class Dist(Module):
         project.mirror("dist.archives", PATHS)
         project.mirror("dist.checksums", PATHS)
         project.config("config.dist.uncommitted", BOOL)
-        variables = project.scope.variables
-        if project.name and (version := variables.get("version")):
-            variables.setdefault("dist.package", STRING(f"{project.name}-{version}"))
+        scope.workspace.consulted.add("config.dist.bootstrap")
+        if package := package_name(project):
+            project.scope.variables.setdefault("dist.package", STRING(package))
 
 
 MODULE = Dist()
+
+
+def package_name(project: Project) -> str | None:
+    version = project.scope.variables.get("version")
+    return f"{project.name}-{version}" if project.name and version else None

@@ -1,0 +1,1 @@
+"""The dist module: the source distribution of a project, and its archives."""

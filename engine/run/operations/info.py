@@ -50,7 +50,9 @@ def _described(goal: Target, parameters: tuple[str, ...]) -> dict[str, Any]:
     modules = ["test", "install"] if project.simple else project.bootstrap_modules
 
     def text(name: str) -> str:
-        return "" if (value := variables.get(name, NULL)).is_null else str(value)
+        # What a project without a name has from a manifest describes the project around it.
+        is_borrowed = name != "amalgamation" and not project.name and "version" in modules
+        return "" if is_borrowed or (value := variables.get(name, NULL)).is_null else str(value)
 
     def offered(by_module: dict[str, tuple[str, ...]]) -> list[str]:
         return [each for k, names in by_module.items() if k in ("", *modules) for each in names]

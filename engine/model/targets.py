@@ -177,7 +177,8 @@ class Target(InnerContext):
         group = self.group or self.maker
         subjects = (self,) if group is None else (self, group)
         for subject in subjects:
-            if (value := subject.variables.get(name)) is not None:
+            # As in build2, a null on a target does not hide what lies beyond it.
+            if (value := subject.variables.get(name)) is not None and not value.is_null:
                 return value
         return self.scope.original(name, *subjects)
 

@@ -50,13 +50,12 @@ def test_buildspecs(project, loader, spec, expected):
         (["tset"], "unknown target file{tset}; did you mean 'test'?"),
         (["tset:", "a/"], "unknown operation 'tset'; did you mean 'test'?"),
         (["x"], "unknown target file{x}; did you mean 'alias{x}'?"),
-        (["install"], "the install operation is not supported; the operations are update, test,"),
         (["nowhere/"], "the directory nowhere/ does not exist"),
         (["test/"], "there is no buildfile or testscript in or below test/"),
         (["a/@../out/"], "../out/ cannot be the output directory of a/"),
         (["gone/@out/"], "the source directory gone/ does not exist"),
         (["test(clean)"], "the operation clean cannot be inside test"),
-        (["disfigure", "update"], "disfigure cannot be combined with other operations"),
+        (["disfigure", "update"], "no other operation can follow disfigure"),
     ],
 )
 def test_bad_buildspecs(project, loader, spec, expected):

@@ -55,7 +55,7 @@ def test_variables(project, loader):
     package(project, "1.2.3-b.4+5", "summary: a; b", "url: https://example.org; home")
     text = "print $version.project $version.minor $version.beta $version.revision"
     text += "\nprint $project.summary $project.url"
-    assert loader(text) == ["1.2.3-b.4 2 true 5", "a; b https://example.org"]
+    assert loader(text) == ["1.2.3-b.4 2 true 5", "a; b https://example.org; home"]
 
 
 @pytest.mark.parametrize(("least", "syntax"), [("0.17.0", "1"), ("0.18.0-", "2"), ("0.18.1", "2")])

@@ -171,7 +171,9 @@ class Workspace:
 
     def existing_target(self, scope: Scope, name: Name, out: Name | None) -> Target:
         """Return the target that an expansion in `scope` names."""
-        parts = identify(name, self.find_scope(scope.out_directory(name.directory)).target_types())
+        types = self.find_scope(scope.out_directory(name.directory)).target_types()
+        # An installed library lies in no project, and has the type that its importer gave it.
+        parts = identify(name, types if name.type in types else {**scope.target_types(), **types})
         target = self.find_target(self.place(scope, parts, out is not None))
         if target := target or self.find_target(self.place(scope, parts, True)):
             return target

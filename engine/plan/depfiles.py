@@ -5,6 +5,7 @@ import re
 _WORD = re.compile(r"(?:\\\\|\\[ \t]|\S)+", re.ASCII)
 _COMPILER_WORD = re.compile(r"(?:\\\\|\\ |[^ ])+")
 _ESCAPE = re.compile(r"(\\+)([ \t])|\\([#:])|\$(\$)")
+_COMPILER_ESCAPE = re.compile(r"(\\+)([ \t])|\\(#)|\$(\$)")
 _COLON = re.compile(r"(?<!\\):(?=\s|$)", re.ASCII)
 #: What -MP adds: a rule without prerequisites for each header.
 _PHONY_RULES = re.compile(r"(?:\n+[^\n]+:)*\n*\Z")
@@ -16,8 +17,8 @@ def parse_rules(text: str) -> tuple[list[str], list[str]]:
     prerequisites: list[str] = []
     for line in re.sub(r"\\\r?\n", " ", text).split("\n"):
         if not line.startswith("#") and len(sides := _COLON.split(line, 1)) == 2:
-            right = _words(_WORD, sides[1])
-            targets += _words(_WORD, sides[0]) if right or not targets else ()
+            right = _words(sides[1])
+            targets += _words(sides[0]) if right or not targets else ()
             prerequisites += right
     return targets, prerequisites
 
@@ -29,11 +30,13 @@ def parse_compiler_rule(text: str) -> list[str]:
     """
     names = text.partition(":")[2]
     names = _PHONY_RULES.sub("", names) if ":\n" in names else names.rstrip("\n")
-    return _words(_COMPILER_WORD, names.replace(" \\\n", " "))
+    return _words(names.replace(" \\\n", " "), _COMPILER_WORD, _COMPILER_ESCAPE)
 
 
-def _words(word: re.Pattern[str], text: str) -> list[str]:
-    return [_ESCAPE.sub(_unescaped, w) if "\\" in w or "$" in w else w for w in word.findall(text)]
+def _words(
+    text: str, word: re.Pattern[str] = _WORD, escape: re.Pattern[str] = _ESCAPE
+) -> list[str]:
+    return [escape.sub(_unescaped, w) if "\\" in w or "$" in w else w for w in word.findall(text)]
 
 
 def _unescaped(escape: re.Match[str]) -> str:

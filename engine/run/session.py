@@ -71,10 +71,6 @@ class Session(Run):
             if self.failed or self.control.interrupts:
                 return
             action.operation.perform(self, action)
-        if self.options.variables and not self.control.interrupts:
-            from ..load.unused import warn_of_unused
-
-            warn_of_unused(self.workspace, self.actions)
         if self.workspace.overrides and not self.control.interrupts:
             from ..load.unused import warn_of_unused
 

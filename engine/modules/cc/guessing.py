@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from buildscript.source.diagnostics import UserError
@@ -70,7 +71,8 @@ class Archiver(NamedTuple):
 
 def guess_compiler(project: Project, language: Language, command: Sequence[str]) -> Compiler:
     """Describe the compiler that `command`, a program and its mode options, runs."""
-    return Compiler(*_remembered(project, language.name, command, lambda: _ask(language, command)))
+    ask = partial(_ask, language, command, project.scope.workspace.directory)
+    return Compiler(*_remembered(project, language.name, command, ask))
 
 
 def guess_archiver(project: Project, program: str) -> Archiver:
@@ -126,9 +128,9 @@ def run_quietly(
     return done.returncode, done.stdout, done.stderr
 
 
-def _ask(language: Language, command: Sequence[str]) -> Compiler:
+def _ask(language: Language, command: Sequence[str], directory: str) -> Compiler:
     status, output, report = run_quietly(
-        [*command, "-x", language.title, "-v", "-E", "-dM", "-"], _PROBE
+        [*command, "-x", language.title, "-v", "-E", "-dM", "-"], _PROBE, directory
     )
     macros = dict(re.findall(r"^#define (\w+) (.*)", output, re.MULTILINE))
     signature = re.search(r"^(?:gcc|.*clang|Apple LLVM) version (.*?) *$", report, re.MULTILINE)

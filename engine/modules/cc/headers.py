@@ -60,6 +60,7 @@ class PreprocessingStep(ToolStep):
         directories: dict[str, str] = {}
         for name in dict.fromkeys(names):
             if not os.path.lexists(path := os.path.join(self.directory, name)):
+                path = path.replace("\\:", ":")  # Only GCC 10 escapes a colon.
                 name = _with_backslashes("/", path.split("/")[1:]) or name
             directory, leaf = os.path.split(name)
             if directory not in directories:

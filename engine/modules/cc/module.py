@@ -132,6 +132,10 @@ def _guess(project: Project, language: Language) -> None:
         )
 
     launched, options = split_launcher(given)
+    launched = [
+        word if "=" in word or word[:1] == "@" else bin_module.located(project, word)
+        for word in launched
+    ]
     mode = (*launched, *setting(project, f"{x}.mode", STRINGS, ()), *options)
     compiler = guess_compiler(project, language, (program, *mode))
     assign(project, x, PROCESS_PATH, path=program)

@@ -73,7 +73,7 @@ def test_a_snapshot_is_written_into_the_manifest(perform, project, root):
     assert re.fullmatch(r"1\.0\.0-a\.0\.\d{14}\.[0-9a-f]{12}", version)
     assert (made / "manifest").read_text() == FILES["manifest"].replace("1.0.0", version)
 
-    project.write({"main.c": "\n"})
+    project.write({"main.c": "int x;"})
     assert "not committed" in perform("dist", f"config.dist.root={root}", status=1).said
     assert f"version: {version}" in perform("info:", "./,committed_version").printed
     perform("dist", f"config.dist.root={root}", "config.dist.uncommitted=true")

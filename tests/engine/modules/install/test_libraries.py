@@ -25,7 +25,9 @@ def test_the_sample_workspace_serves_b_and_a_plain_compiler(project, tmp_path, t
 
     main = """
         #include <libnet/address.hxx>
-        int main () { char t[] = "10.0.0.7"; std::uint32_t a; net::parse_address (t, a); return a & 255; }
+        char text[] = "10.0.0.7";
+        std::uint32_t address;
+        int main () { return net::parse_address (text, address) ? address & 255 : 0; }
         """
     buildfile = "using cxx\nimport libs = libnet%lib{net}\nexe{main}: cxx{main} $libs\n"
     project.write({"main.cxx": main, "buildfile": buildfile})
@@ -120,7 +122,11 @@ def test_a_program_that_the_build_runs_keeps_its_run_paths_only_there(perform, p
                   $< >$path($>)
                 }}
                 """,
-            "maker.c": 'extern char *w, *m; int printf (const char*, ...); int main (void) { printf ("%s %s", w, m); }\n',
+            "maker.c": """
+                #include <stdio.h>
+                extern char *w, *m;
+                int main (void) { printf ("%s %s", w, m); }
+                """,
             "word.c": 'char* w = "for";\n',
             "installed.c": 'char* m = "install";\n',
             "built.c": 'char* m = "build";\n',

@@ -175,6 +175,8 @@ class Binary:
 
     def _resolve(self, name: Name, variable: str) -> Part:
         scope, at = self.target.scope, self.target.at or (self.target.group or self.target).at
+        if isinstance(installed := self.target.rule, InstalledLibrary):
+            scope = installed.scope  # It lies in no project, so it has no types of its own.
         try:
             return _library(find_library(name, self.output, scope, at), at)
         except UserError as error:

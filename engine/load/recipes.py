@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # The operations that look for a recipe. The others are made of these, or run no commands.
 _SCRIPTED = (DEFAULT, "clean", "test", "install", "uninstall")
+_UNSCRIPTED = f"recipes run only to perform {', '.join(_SCRIPTED[:-1])} or {_SCRIPTED[-1]}"
 
 
 def read_recipes(
@@ -43,7 +44,7 @@ def read_recipes(
             if not operations:
                 if recipe.at not in evaluator.unused_recipes:
                     evaluator.unused_recipes.add(recipe.at)
-                    warn_unused(evaluator.scope, recipe.at, _why_unused(evaluator))
+                    warn_unused(evaluator.scope, recipe.at, _UNSCRIPTED)
                 continue
             syntax = _syntax(evaluator.scope, owner)
             read = read_recipe(
@@ -56,11 +57,6 @@ def read_recipes(
 
 def warn_unused(scope: Scope, at: Location, why: str) -> None:
     scope.workspace.warn(Diagnostic("warning", f"this recipe will never run: {why}", at))
-
-
-def _why_unused(evaluator: "Evaluator") -> str:
-    names = [name for name in _SCRIPTED if evaluator.loader.operations[name].is_supported]
-    return f"recipes run only to perform {', '.join(names[:-1])} or {names[-1]}"
 
 
 def _header(evaluator: "Evaluator", header: Values | None) -> tuple[list[str], str | None]:
@@ -93,7 +89,7 @@ def _operations(evaluator: "Evaluator", words: Iterable[Word]) -> Iterator[str]:
                     if name not in known or known[name].is_meta:
                         notes = suggestion(name, (n for n in known if not known[n].is_meta))
                         raise UserError(f"unknown operation '{name}'", word.at, notes)
-                    if name in _SCRIPTED and known[name].is_supported:
+                    if name in _SCRIPTED:
                         yield name
 
 

@@ -156,7 +156,7 @@ def test_recipes_are_chosen_read_from_files_and_shared(project, loader):
         lines(
             "./: alias{a b} ¶ alias{a b}: ¶ % [diag=one] ¶ if false ¶ {{ ¶ echo no ¶ }} ¶ else ¶ "
             "recipe buildscript make.buildscript ¶ % test ¶ switch 1 ¶ { ¶ case 1 ¶ {{ ¶ echo yes"
-            " ¶ }} ¶ } ¶ % install ¶ {{ ¶ echo unused ¶ }}"
+            " ¶ }} ¶ } ¶ % update-for-test ¶ {{ ¶ echo unused ¶ }}"
         )
     )
     a, b = loader.needs()

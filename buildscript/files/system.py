@@ -124,9 +124,17 @@ def _listing(directory: str, files: str, hidden: bool) -> list[Entry]:
     return sorted(found)
 
 
+def programs_on(search_path: str, name: str, directory: str = "") -> Iterator[str]:
+    """Yield each program of a name on a search path, whose entries may be below `directory`."""
+    for entry in search_path.split(":"):
+        is_plain = entry[:1] == "/" != entry[-1]
+        path = f"{entry}/{name}" if is_plain else os.path.join(directory, entry, name)
+        if os.access(path, os.X_OK) and os.path.isfile(path):
+            yield path
+
+
 def _programs(name: str) -> Iterator[str]:
-    paths = [name] if "/" in name else [os.path.join(entry, name) for entry in os.get_exec_path()]
-    return (path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK))
+    return programs_on("" if "/" in name else os.environ.get("PATH", os.defpath), name)
 
 
 QUESTIONS: dict[str, Callable[..., Any]] = {

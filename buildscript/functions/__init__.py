@@ -1,5 +1,6 @@
 """The functions that buildfiles and scripts call, such as `$path.leaf()`."""
 
+from functools import cache
 from importlib import import_module
 
 from ..source.diagnostics import UserError, suggestion
@@ -56,6 +57,7 @@ def _load_for(name: str) -> None:
         _load(*_RARE)
 
 
+@cache
 def _load(*modules: str) -> None:
     for module in modules:
         import_module(f".{module}", __name__)

@@ -11,6 +11,7 @@ import signal
 import sys
 from collections.abc import Mapping, Sequence
 
+from ..files.system import programs_on
 from ..source.diagnostics import UserError
 from .host import CORRECTIONS
 
@@ -82,10 +83,8 @@ def find_program(name: str, directory: str, changes: Changes) -> str:
     if "/" in name:
         return os.path.join(directory, name)
     for search_path in (changes.get("PATH"), os.environ.get("PATH", os.defpath)):
-        for entry in search_path.split(":") if search_path and name else ():
-            path = os.path.join(directory, entry, name)
-            if os.access(path, os.X_OK) and os.path.isfile(path):
-                return path
+        for path in programs_on(search_path, name, directory) if search_path and name else ():
+            return path
     raise UserError(f"cannot run {name or repr(name)}: no such program on PATH")
 
 

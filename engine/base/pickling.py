@@ -5,6 +5,8 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
+_NEVER_SHARED = frozenset({str, int, bool, tuple, type, type(None)})
+
 
 class SharedObjects:
     """The shared objects that one end knows, by number. A pickle names them by that alone."""
@@ -21,7 +23,7 @@ class SharedObjects:
         payloads: dict[int, bytes] = {}
 
         def number_of(part: object) -> int | None:
-            if part is message or not self._is_shared(part):
+            if type(part) in _NEVER_SHARED or part is message or not self._is_shared(part):
                 return None
             if (number := self._numbers.get(id(part))) is None:
                 data, inner = self.pack(part)

@@ -232,7 +232,8 @@ class BuildStep(Step):
     def perform(self, given: Given) -> Result:
         before = {path: stamp_of(path, follow_links=False) for path in self.outputs}
         for directory in {os.path.dirname(path) for path, old in before.items() if old is None}:
-            os.makedirs(directory, exist_ok=True)
+            if not os.path.isdir(directory):
+                os.makedirs(directory, exist_ok=True)
         # A tool would write through a link, into a file that is not this step's.
         links = {path: move_aside(path) for path, old in before.items() if old and is_link(path)}
         discard_peer_records(self.outputs)

@@ -6,9 +6,11 @@ from buildscript.shell.tree import Assignment, Body, Loop
 from buildscript.source.diagnostics import UserError
 from buildscript.syntax.tree import Call, Group, Lookup, Subscript, Values, Variable, Word, walk
 from buildscript.values.context import Context
-from buildscript.values.names import Name, Names, pairs
+from buildscript.values.names import Name, join_pair, pairs
 from buildscript.values.targets import TargetType, identify
 from buildscript.values.value import Value
+
+from .scope import Bindings
 
 _OWN_VARIABLES = ("<", ">", "~")
 #: Functions that ask the workspace, by their families or their short names.
@@ -19,7 +21,8 @@ _OF_TARGETS = ("path", "process_path", "target.path", "target.process_path")
 class FrozenContext(Context):
     """The answers of a context to all that a recipe can ask, if `variables_read` knows it."""
 
-    def __init__(self, context: Context, variables: Iterable[str], names: Names) -> None:
+    def __init__(self, bindings: Bindings, variables: Iterable[str]) -> None:
+        context, names = bindings.context, bindings.targets + bindings.prerequisites
         self._types = context.target_types()
         self._base = context.pattern_base()
         self._values = {name: context.lookup(name) for name in variables}
@@ -29,13 +32,15 @@ class FrozenContext(Context):
         held = (value.names for value in self._values.values() if value is not None)
         for each in (names, *(each for each in held if any(name.type for name in each))):
             for name, out in pairs(each):
-                self._add_target(context, name, out)
+                self._add_target(bindings, name, out)
 
-    def _add_target(self, context: Context, name: Name, out: Name | None) -> None:
+    def _add_target(self, bindings: Bindings, name: Name, out: Name | None) -> None:
+        context = bindings.context
         try:
             kind, _, stem, _ = identify(name, self._types)
             self._extensions[kind.name, stem] = context.default_extension(kind, stem)
-            self._paths[name, out] = context.target_path(name, out)
+            if join_pair(name, out) not in bindings.paths:
+                self._paths[name, out] = context.target_path(name, out)
         except UserError as error:
             self._paths[name, out] = (error.message,)
 

@@ -1,7 +1,7 @@
 """A recipe as it runs: `$<`, `$>`, `$~`, and the `diag` and `depdb` lines."""
 
 import contextlib
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from buildscript.builtins.cleanups import Cleanups
@@ -15,7 +15,7 @@ from buildscript.shell.tree import Body, CommandLine, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.syntax.tree import Word
 from buildscript.values.context import Context
-from buildscript.values.names import Name, Names, texts
+from buildscript.values.names import Name, Names, join_pair, texts
 from buildscript.values.types import DIR_PATH
 from buildscript.values.value import Value, untyped
 
@@ -34,12 +34,21 @@ class Bindings(NamedTuple):
     directory: str
     targets: Names
     prerequisites: Names
+    #: The paths of those that are files, which nearly every recipe asks for.
+    paths: Mapping[Names, str]
 
     @classmethod
     def of(cls, target: Target, operation: str) -> "Bindings":
-        made = tuple(name for each in (target, *target.members) for name in each.as_names())
-        used = tuple(name for each in _used(target, operation) for name in each.as_names())
-        return cls(BuildfileView(target), target.workspace.directory, made, used)
+        paths: dict[Names, str] = {}
+
+        def named(targets: Iterable[Target]) -> Iterator[Name]:
+            for each in targets:
+                yield from (names := each.as_names())
+                if each.path:
+                    paths[names] = each.path
+
+        made, used = tuple(named((target, *target.members))), tuple(named(_used(target, operation)))
+        return cls(BuildfileView(target), target.workspace.directory, made, used, paths)
 
 
 def _used(target: Target, operation: str) -> Iterator[Target]:
@@ -58,10 +67,12 @@ class RecipeScope(Shell):
             bindings.context, RECIPE, directory, Cleanups(directory, None), Processes()
         )
         self.recorder = system
+        self._paths = bindings.paths
         self.output = Spool(_MOST_SAVED)
         self.outputs = self.output, self.output
         self.variables = {">": untyped(bindings.targets), "<": untyped(bindings.prerequisites)}
         self.outer_deadline: Deadline | None = None
+        self.checks_diag = True
         #: What the `depdb` lines have come to.
         self.tracked: list[str] = []
         #: The paths of the names that `depdb dyndep` has added to `$<` and `$>`.
@@ -103,13 +114,15 @@ class RecipeScope(Shell):
         return value
 
     def target_path(self, target: Name, out: Name | None) -> str:
-        return self.dynamic.get(target) or super().target_path(target, out)
+        known = self.dynamic.get(target) or self._paths.get(join_pair(target, out))
+        return known or super().target_path(target, out)
 
     def deadline(self) -> Deadline | None:
         return earliest(self.outer_deadline, self.own_deadline)
 
     def run_directive(self, directive: Directive) -> None:
-        self.expander.value(directive.value)  # The display has shown it; an error still counts.
+        if self.checks_diag:  # The display has shown it, but an error in it still counts.
+            self.expander.value(directive.value)
 
     def run_command_line(self, line: CommandLine) -> None:
         command = depdb_command(line)

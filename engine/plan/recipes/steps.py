@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from buildscript.files.system import SYSTEM, System
@@ -51,18 +51,23 @@ class _RunsRecipe(Step):
     @cached_property
     def title(self) -> str:  # type: ignore[override]
         """The `diag` line, as far as it can be had without running a command."""
+        if (words := self.template.plain_diag) is not None:  # Most are, and need no tree.
+            own = {"$>": self.bindings.targets, "$<": self.bindings.prerequisites}
+            return self._shown([name for word in words for name in own.get(word, (Name(word),))])
         body = self.body if self.template.has_diag else ()
         for position, statement in enumerate(body):
             if isinstance(statement, Directive):
                 scope = RecipeScope(self.bindings)
                 with contextlib.closing(scope), contextlib.suppress(UserError):
                     scope.run(s for s in body[:position] if isinstance(s, Assignment))
-                    names = scope.expander.value(statement.value).names
-                    shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)
-                    return " ".join(map(self._spelled, shown))
+                    return self._shown(scope.expander.value(statement.value).names)
         programs = (p for p in self.recipe.outline.programs if p not in _PSEUDO_BUILTINS)
         verb = self.recipe.diag or next((p for p in programs if p[0] != "$"), self.operation)
         return f"{os.path.basename(verb.removeprefix('^'))} {self.subject}"
+
+    def _shown(self, names: Sequence[Name]) -> str:
+        shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)
+        return " ".join(map(self._spelled, shown))
 
     def _spelled(self, name: Name) -> str:
         if not name.type:
@@ -81,6 +86,7 @@ class _RunsRecipe(Step):
     ) -> Result:
         scope = RecipeScope(self.bindings, system)
         scope.verbosity, scope.halt = given.verbosity, given.halt
+        scope.checks_diag = self.template.plain_diag is None
         with contextlib.closing(scope):
             try:
                 result = work(scope)
@@ -116,16 +122,15 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
     def for_saving(self) -> Step | None:
         if (variables := self.template.variables) is None:
             return None
-        context, directory, targets, prerequisites = self.bindings
         tools = (
             name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path"
         )
         try:
-            frozen = FrozenContext(context, (*variables, *tools), targets + prerequisites)
+            frozen = FrozenContext(self.bindings, (*variables, *tools))
         except UserError:
             return None
         saved = copy.copy(self)
-        saved.bindings = Bindings(frozen, directory, targets, prerequisites)
+        saved.bindings = self.bindings._replace(context=frozen)
         return saved
 
     def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:

@@ -6,11 +6,13 @@ source takes a tenth of the time of parsing it, and needs no parser.
 
 import io
 import pickle
+import re
 from typing import NamedTuple
 
 from buildscript.shell.tree import Body, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
+from buildscript.syntax.tree import Values, Variable
 
 from ...model.targets import Recipe
 
@@ -21,6 +23,8 @@ class Template(NamedTuple):
     #: Its tree, pickled without the source.
     tree: bytes
     has_diag: bool
+    #: The words of its `diag` line, if each is plain text, `$<` or `$>`.
+    plain_diag: tuple[str, ...] | None
     #: The variables that it can read, or None if it can ask more of the workspace than that.
     variables: tuple[str, ...] | None
     #: Whether it has passed the checks that come before running it.
@@ -53,8 +57,22 @@ def _parsed(recipe: Recipe, text: str) -> Template:
         is_checked = True
     except UserError:
         is_checked = False
-    has_diag = any(isinstance(statement, Directive) for statement in body)
-    return Template(tree.getvalue(), has_diag, variables_read(body), is_checked)
+    diag = next((statement for statement in body if isinstance(statement, Directive)), None)
+    plain = _plain_words(diag.value) if diag else None
+    return Template(tree.getvalue(), diag is not None, plain, variables_read(body), is_checked)
+
+
+def _plain_words(values: Values) -> tuple[str, ...] | None:
+    words = []
+    for word in values.words:
+        match word.parts:
+            case (Variable(name="<" | ">" as name),):
+                words.append(f"${name}")
+            case _ if re.fullmatch(r"\w[\w+.-]*", text := word.literal or ""):
+                words.append(text)
+            case _:
+                return None
+    return None if values.attributes else tuple(words)
 
 
 def body_of(recipe: Recipe, template: Template) -> Body:

@@ -60,15 +60,15 @@ class Project:
         return subprocess.Popen(command, cwd=self.root / cwd, env=self.env | (env or {}), **options)
 
     def b(self, *arguments, status=0, input="", **options):
-        """Run `b`, check its exit status, and return the finished process."""
+        """Run `b`, check its exit status unless that is None, and return the finished process."""
         with self.start(*arguments, stdin=subprocess.PIPE, **options) as process:
             try:
                 out, err = process.communicate(input, timeout=120)
             finally:
                 process.kill()
         assert "Traceback (most recent call last)" not in err, err
-        assert process.returncode == status, err
-        return subprocess.CompletedProcess(process.args, status, out, err)
+        assert status in (process.returncode, None), err
+        return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
 @pytest.fixture

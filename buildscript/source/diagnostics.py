@@ -82,4 +82,6 @@ def suggestion(word: str, candidates: Iterable[str]) -> list[str]:
     from difflib import get_close_matches
 
     others = [candidate for candidate in candidates if candidate != word]
-    return [f"did you mean '{near}'?" for near in get_close_matches(word, others, n=1)]
+    but_for_case = [other for other in others if other.lower() == word.lower()]
+    nearest = but_for_case[:1] or get_close_matches(word, others, n=1)
+    return [f"did you mean '{near}'?" for near in nearest]

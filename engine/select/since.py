@@ -1,6 +1,7 @@
 """`--since`: the tests that changed files can affect. When in doubt, a test is affected."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 
 from buildscript.files.stamps import stamp_of
@@ -20,6 +21,9 @@ from .changes import Changes
 from .dependencies import Dependencies, Input, dependents
 from .selector import Selector
 from .traits import may_mention
+
+#: What such a line reads is among a script's sources.
+_INCLUDE = re.compile(r"(?m)^[ \t]*\.include .*")
 
 
 class Since(Selector):
@@ -54,7 +58,7 @@ class Since(Selector):
                 if changed := self._changes.touching(source.path):
                     affected.add(tests.target)
                     unexplained -= changed
-            texts = (source.text for source in tests.sources)
+            texts = (_INCLUDE.sub("", source.text) for source in tests.sources)
             if (
                 self._names_a_change(tests.target)
                 or any(map(self._changes.reaches, tests.inputs))

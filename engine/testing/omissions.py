@@ -45,11 +45,11 @@ def _unlisted(directories: Sequence[Target], read: Sequence[Tested]) -> Iterator
     if found:
         known.update(filter(None, (target.path for target in workspace.targets())))
         known = set(map(os.path.realpath, known))
-    texts = {project: _Texts(project) for _, project in found}
+    texts = {project.outermost: _Texts(project.outermost) for _, project in found}
     unlisted = (
         path
         for path, project in found
-        if os.path.realpath(path) not in known and not texts[project].mention(path)
+        if os.path.realpath(path) not in known and not texts[project.outermost].mention(path)
     )
     for path in islice(unlisted, _MOST_WARNINGS):
         shown = relative(path, workspace.directory)
@@ -86,8 +86,8 @@ class _Texts:
         paths = dict.fromkeys(workspace.buildfiles, True)
         for directory, files, _ in walk(workspace.reads, project.src_root):
             for name in files:
-                if name == project.buildfile or is_script_name(name):
-                    paths[directory + name] = name == project.buildfile
+                if (is_buildfile := has_buildfile([name])) or is_script_name(name):
+                    paths[directory + name] = is_buildfile
         lines: list[tuple[str, str]] = []
         for path, is_buildfile in paths.items():
             try:

@@ -165,7 +165,7 @@ def sources(root):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_incremental_build_equals_a_clean_one_and_changes_no_source(stage, tmp_path, seed):
     edits, clean = Edits(stage, seed), tmp_path / "clean"
-    stage.b()
+    stage.b(*edits.arguments)
     for edit in edits.shuffled():
         edit()
         before = sources(stage.root)
@@ -212,6 +212,6 @@ def test_no_shortcut_is_green_where_the_full_run_is_red(stage, seed):
         if edit != edits.edit_the_options:  # git knows nothing of those.
             assert failed(since) >= red - was_red, edit.__name__
         if red:
-            shard = ("--last-failed", "--partition", "count:{}/2", *edits.arguments)
+            shard = ("--last-failed", "--partition", "slice:{}/2", *edits.arguments)
             halves = (outcomes(stage, *(word.format(n) for word in shard)) for n in (1, 2))
             assert set().union(*map(failed, halves)) == red, edit.__name__

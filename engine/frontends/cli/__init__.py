@@ -17,7 +17,7 @@ def main() -> int | None:
         from ..server.client import run_on_server
 
         restore_environment()
-        status = run_on_server()
+        status = run_on_server(f"{__name__}.serving")
     # The interpreter's own way out would first free every object, one at a time.
     os._exit(run_here() if status is None else status)
 

@@ -13,14 +13,17 @@ _ANSWERING = 5
 _FORWARDED = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGWINCH", "SIGUSR1", "SIGUSR2")
 
 
-def run_on_server() -> int | None:
-    """Return the exit status, or None if the command has not begun and is for us to run."""
+def run_on_server(program: str) -> int | None:
+    """Return the exit status, or None if the command has not begun and is for us to run.
+
+    `program` is the module to start if there is no server.
+    """
     # A run inside a test has to stay in that test's process tree, and a shell needs the terminal.
     if sys.platform != "linux" or "BDOIT_SCOPES" in os.environ or "--debug" in sys.argv:
         return None
     connection = _socket.socket(_socket.AF_UNIX)
     try:
-        pid = _hand_over(connection)
+        pid = _hand_over(connection, program)
     except (OSError, EOFError, ValueError):
         pid = None
     if pid is None:
@@ -58,14 +61,14 @@ def stop_servers() -> int:
     return count
 
 
-def _hand_over(connection: _socket.socket) -> int | None:
+def _hand_over(connection: _socket.socket, program: str) -> int | None:
     """Return the process that stands ready to run the command."""
     path = protocol.socket_path()
     connection.settimeout(_ANSWERING)
     try:
         connection.connect(path)
     except (FileNotFoundError, ConnectionRefusedError):
-        _start_server(path)
+        _start_server(program, path)
         return None
     descriptors = _inherited_descriptors()
     if not protocol.is_same_user(connection) or len(descriptors) >= protocol.MOST_DESCRIPTORS:
@@ -95,7 +98,7 @@ def _inherited_descriptors() -> list[int]:
     return [n for n in numbers if os.path.lexists(f"/proc/self/fd/{n}") and os.get_inheritable(n)]
 
 
-def _start_server(path: str) -> None:
+def _start_server(program: str, path: str) -> None:
     """Start one for the next command. It holds nothing of ours, not even a pipe."""
     actions: list[tuple[object, ...]] = [
         (os.POSIX_SPAWN_CLOSE, n) for n in _inherited_descriptors()
@@ -105,7 +108,7 @@ def _start_server(path: str) -> None:
     locale = {
         name: os.environ[name] for name in ("LC_ALL", "LC_CTYPE", "LANG") if name in os.environ
     }
-    arguments = [sys.executable, *options, "-m", f"{__package__}.server", path]
+    arguments = [sys.executable, *options, "-m", program, path]
     environment = protocol.python_variables() | locale
     os.posix_spawn(sys.executable, arguments, environment, file_actions=actions, setsid=True)
 

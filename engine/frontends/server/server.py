@@ -10,6 +10,7 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from buildscript.files.stamps import stamp_of
@@ -25,8 +26,10 @@ _OURS = ("bdoit", "buildscript", "testscript")
 
 
 class Server:
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, command: Callable[[], int]) -> None:
+        """`command` does what `sys.argv` asks, and returns the exit status."""
         self._path = path
+        self._command = command
         #: For each run, the connection to its client.
         self._runs: dict[int, socket.socket] = {}
         self._code = {file: stamp_of(file) for file in _code_files()}
@@ -82,7 +85,7 @@ class Server:
                 return False
             connection.settimeout(None)
             if (pid := os.fork()) == 0:
-                _run(connection, command, descriptors)
+                _run(self._command, connection, command, descriptors)
             self._runs[pid] = connection.dup()
         except (OSError, EOFError, ValueError):
             pass  # The client runs the command itself.
@@ -105,10 +108,13 @@ def _is_watched(module: str) -> bool:
     return package in _OURS or not (dot or package in sys.stdlib_module_names)
 
 
-def _run(connection: socket.socket, command: dict[str, Any], descriptors: list[int]) -> NoReturn:
+def _run(
+    perform: Callable[[], int],
+    connection: socket.socket,
+    command: dict[str, Any],
+    descriptors: list[int],
+) -> NoReturn:
     """Become what the client is, and run its command."""
-    from ..cli import run_here
-
     status = 1
     try:
         try:
@@ -120,7 +126,7 @@ def _run(connection: socket.socket, command: dict[str, Any], descriptors: list[i
         protocol.send(connection, os.getpid())
         protocol.receive(connection)  # A client that has given up on us says nothing.
         _end_with(connection)
-        status = run_here()
+        status = perform()
         fcntl.fcntl(connection, fcntl.F_SETFL, 0)
         for descriptor in command["descriptors"]:  # Whoever reads our pipes need not wait for us.
             os.close(descriptor)
@@ -175,7 +181,7 @@ def _end_with(connection: socket.socket) -> None:
         os._exit(1)
 
 
-def main(path: str) -> None:
+def serve(path: str, command: Callable[[], int]) -> None:
     os.chdir("/")
     with open(f"{path}.lock", "ab") as lock:
         try:
@@ -188,13 +194,9 @@ def main(path: str) -> None:
         preload()
         warm_up()
         gc.freeze()
-        server = Server(path)
+        server = Server(path, command)
         try:
             server.serve()
         finally:
             server.close()
     server.await_runs()
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

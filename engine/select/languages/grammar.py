@@ -58,7 +58,7 @@ class FilterLexer(Lexer):
         elif word in PREDICATES:
             self.lexer.begin("tags" if word == "tag" else "matcher")
         else:
-            notes = suggestion(word.lower(), [*PREDICATES, *_KEYWORDS])
+            notes = suggestion(word, [*PREDICATES, *_KEYWORDS])
             notes = notes or [f"test({word}) selects tests by name"]
             raise UsageError(f"unknown predicate '{word}'", self.at(token), notes)
         return token

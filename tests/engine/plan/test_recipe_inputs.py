@@ -34,14 +34,16 @@ def test_its_program(stage, head, command):
 @pytest.mark.parametrize(
     ("line", "change"),
     [
-        ("^echo @$src_base/more >$path($>)", {"more": "2\n"}),
-        ("cat <<<$src_base/more >$path($>)", {"more": "2\n"}),
+        ('^echo "@$src_base/more" >$path($>)', {"more": "2\n"}),
+        ("cat <$src_base/more >$path($>)", {"more": "2\n"}),
         ("echo $file_exists($src_base/flag) >$path($>)", {"flag": ""}),
         ("echo $path_search('*.txt', $src_base) >$path($>)", {"new.txt": ""}),
     ],
 )
 def test_what_it_reads(project, line, change):
-    project.write({"buildfile": recipe("diag make $>", line), "more": "1\n"}).b()
+    project.write({"buildfile": recipe("diag make $>", line), "more": "1\n"})
+    (project / ".bdoit").mkdir()  # Or the search would find it to be new.
+    project.b()
     assert "1 up to date" in project.b().stderr
     assert "1 built" in project.write(change).b().stderr
 
@@ -55,7 +57,7 @@ def test_an_environment_variable_that_a_function_reads(project):
 
 def test_pattern_rules_are_chosen_for_each_operation(stage):
     rules = """
-        <file{~'/(.+)-copy/'}>: file{~'/\\1/'}
+        <file{~'/(.+)-copy/'}>: file{^'/\\1/'}
         {{
           cp $path($<) $path($>)
         }}

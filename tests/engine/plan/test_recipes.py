@@ -56,7 +56,7 @@ def test_a_change_rebuilds_what_depends_on_it_and_nothing_else(pipeline):
     for change, reasons in [
         ({"a": "A\n"}, {"left": "a changed", "all": "left changed"}),
         ({"right": "mine\n"}, {"right": "right changed", "all": "right changed"}),
-        ({"bin/filter": "#!/bin/sh\ntr b B\n"}, {"right": "the program filter changed"}),
+        ({"bin/filter": "#!/bin/sh\ntr b B\n"}, {"right": "bin/filter changed"}),
         ({"buildfile": f"\n    # Lines move.{PIPELINE}"}, {}),
         ({"buildfile": reworded}, {"right": "the recipe changed"}),
         ({"buildfile": reordered}, {"all": "the list of prerequisites changed"}),
@@ -113,7 +113,8 @@ def test_what_depdb_tracks(stage):
     assert set(built(stage.write({"buildfile": buildfile, "version": "1\n"}))) == set(recipes)
     assert built(stage) == {}
     stage.env["COLOUR"] = ""
-    assert built(stage) == {"env": "what depdb tracks changed"}
+    reason = "what depdb tracks changed; the environment variable COLOUR changed"
+    assert built(stage) == {"env": reason}
     stage.env["SHAPE"] = "round"
     assert set(built(stage)) == {"getenv"}
     assert set(built(stage.write({"version": "2\n"}))) == {"hash"}

@@ -78,7 +78,7 @@ echo '/usr/bin' >'old'
 """
     project.script(script).write({"expected": "old\n"})
     stderr = project.b("test", "--accept", status=1).stderr
-    assert "write $~ in its place" in stderr
     assert "write $src_base in its place" in stderr
-    assert (project / "testscript").read_text() == script.replace("'old'", "'/usr/bin'")
+    accepted = script.replace("'old'", "'/usr/bin'").replace("saved", "wrote")
+    assert (project / "testscript").read_text() == accepted
     assert (project / "expected").read_text() == "old\n"

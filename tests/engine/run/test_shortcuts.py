@@ -29,16 +29,16 @@ def test_a_failure_is_found_again_after_its_lines_have_moved(stage):
 def test_the_shards_of_last_failed_are_all_of_it_though_each_run_changes_it(stage):
     stage.script("".join(f"test -f $src_base/fixed : t{n}\n" for n in range(6))).test(status=1)
     stage.write({"fixed": ""})
-    shards = [stage.test("--last-failed", "--partition", f"count:{n}/2") for n in (1, 2)]
+    shards = [stage.test("--last-failed", "--partition", f"slice:{n}/2") for n in (1, 2)]
     assert sorted(name for run in shards for name in run.outcomes) == [f"t{n}" for n in range(6)]
 
 
 def test_some_shard_runs_a_group_that_has_only_a_setup(project):
     project.script("true : one\n: empty\n{{\n  +false\n}}\n")
-    runs = [project.b("test", "--partition", f"count:{n}/2", status=None) for n in (1, 2)]
+    runs = [project.b("test", "--partition", f"slice:{n}/2", status=None) for n in (1, 2)]
     assert 1 in [run.returncode for run in runs]
 
 
 def test_a_tag_that_no_test_has_is_named_with_the_nearest(stage):
     stage.script(": tags: slow\ntrue\n")
-    assert "slow" in stage.test("--skip-tags", "**::slwo::**").stderr
+    assert "did you mean 'slow'?" in stage.test("-E", "not tag(**::slwo)").stderr

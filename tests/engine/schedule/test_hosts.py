@@ -49,7 +49,7 @@ def test_a_program_gets_the_environment_of_the_caller_and_a_true_pwd(project):
     project.script("^env >|\n")
     project.env = {"PATH": project.env["PATH"], "PWD": "/elsewhere", "ODD": "a=b"}
     seen = dict(line.split("=", 1) for line in project.b("test").stdout.splitlines())
-    del seen["BDOIT_SCOPES"]
+    del seen["BDOIT_SCOPES"], seen["BDOIT_LOCKS"]
     assert seen == project.env | {"PWD": str(project / "test/1")}
 
 

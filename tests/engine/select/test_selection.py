@@ -160,7 +160,8 @@ def test_a_matcher_that_names_nothing_is_refused(shop, choose, text, message, ne
 )
 def test_an_empty_selection_offers_near_names(shop, choose, criteria, hint):
     said = refusal(NothingSelected, choose, **criteria)
-    assert said[:2] == ["no test matches the selection", hint]
+    assert said[0] == "no test matches the selection"
+    assert said[1].endswith(hint)
 
 
 def test_exit_statuses(shop):

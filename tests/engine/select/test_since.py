@@ -37,7 +37,7 @@ def affected(choose):
 @pytest.mark.parametrize(
     ("path", "expected"),
     [
-        ("store/stock.csv", "store.test till"),
+        ("store/stock.csv", "store.test driver till"),
         ("till/pay.testscript", "till"),
         ("label/shared.testscript", "driver"),
         ("label/buildfile", "label"),
@@ -60,8 +60,8 @@ def test_commits_removals_and_other_directories_count(shop, affected):
     touch(shop / "till/prices.csv")
     commit(shop)
     (shop / "label/old.txt").unlink()
-    assert (affected(), affected("HEAD~")) == ("label", "till label")
-    assert affected("HEAD~", cwd="till") == "till"
+    assert (affected(), affected("HEAD~")) == ("label", "till rush examples label")
+    assert affected("HEAD~", cwd="till") == "till rush examples"
 
 
 def test_a_file_that_only_a_directory_lists_selects_its_package(shop, affected):
@@ -139,7 +139,7 @@ def test_a_build_out_of_source_sees_changes_to_the_sources(shop, affected, tmp_p
     commit(shop)
     touch(shop / "till/prices.csv")
     touch(shop / "label/buildfile")
-    assert affected(buildspec=(f"./@{tmp_path}/out/",)) == "till label"
+    assert affected(buildspec=(f"./@{tmp_path}/out/",)) == "till rush examples label"
 
 
 def test_a_test_program_in_another_package_counts(shop, affected):
@@ -171,4 +171,4 @@ def test_a_post_hoc_prerequisite_counts(shop, affected):
         file.write("exe{label}: ../till/file{prices.csv}: include = posthoc\n")
     commit(shop)
     touch(shop / "till/prices.csv")
-    assert affected() == "till label"
+    assert affected() == "till rush examples label"

@@ -9,7 +9,7 @@ if sys.argv[1:]:
     from bdoit.frontends.cli.deferring import defer_libraries
     defer_libraries()
 import networkx, doit.task
-graph = networkx.DiGraph([(1, 2)])
+(graph := networkx.DiGraph()).add_edge(1, 2)
 print(networkx.has_path(graph, 1, 2), "networkx.generators.atlas" in sys.modules, file=sys.stderr)
 print(networkx.path_graph(3), networkx.linalg.__name__, doit.run.__name__)
 print(sorted(name for name, each in vars(networkx).items() if callable(each) and name[0] != "_"))

@@ -62,7 +62,7 @@ def test_a_run_has_the_callers_directory_environment_umask_and_input(warm):
     warm.write({"sub/testscript": "sh -c 'echo $WORD; umask; cat' <| >| : shows\nfalse : fails\n"})
     options = {"cwd": "sub", "env": {"WORD": "mine"}, "umask": 0o027, "input": "typed\n"}
     assert warm.b("test", status=1, **options).stdout == "mine\n0027\ntyped\n"
-    assert warm.b("test", "config.test=sub/shows", cwd="sub").stdout.startswith("\n00")
+    assert warm.b("test", "config.test=shows", cwd="sub").stdout.startswith("\n00")
 
 
 def test_nothing_of_one_project_reaches_the_next_run(warm):

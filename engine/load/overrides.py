@@ -101,7 +101,8 @@ def _parse(argument: str, workspace: Workspace) -> Setting:
 def _directory_value(value: Value, text: str, workspace: Workspace) -> Value:
     """Make a directory, such as that of an imported project, absolute: it may be saved."""
     base = workspace.directory
-    if text and workspace.reads.is_directory(os.path.join(base, text)):
+    has_spaces = len(value.names) > 1 and not re.search(r"""['"$(){}@\\]""", text)
+    if has_spaces or (text and workspace.reads.is_directory(os.path.join(base, text))):
         return untyped([name_of(normalize(base, text))])
     if len(value.names) == 1 and not value.names[0].is_empty:
         return untyped([name_of(normalize(base, value.names[0].text))])

@@ -11,6 +11,7 @@ from buildscript.source.locations import Location
 from buildscript.values.types import BOOL, PATH, STRING
 
 from ...base.builds import build_record
+from ...load.unused import unused_names
 from ...model.scopes import Project, TargetLike, upwards
 from ...model.targets import Target
 from ..cc.descriptions import descriptions
@@ -52,10 +53,21 @@ def destination(target: Target, value: str | None = None) -> tuple[Place, str]:
             raise UserError(f"'{leaf}' names no directory to install into", None, [hint])
         place = with_settings(place_of(directory + slash, target), target)
     except UserError as error:
-        raise error.locate(target.at).note(f"while installing {target.name}") from None
+        error.locate(target.at).note(f"while installing {target.name}")
+        for note in _why_unset(target):
+            error.note(note)
+        raise error from None
     if not leaf:
         place = place._replace(directory=place.directory + _subdirectory(target, place))
     return place, leaf
+
+
+def _why_unset(target: Target) -> Iterator[str]:
+    workspace, name = target.workspace, "config.install.root"
+    if name in workspace.overrides and not target.scope.overrides(name):
+        yield f"write !{name} to reach an imported project, or set config.install.scope=project"
+    unused = (each for each in unused_names(workspace) if each.startswith("config.install."))
+    yield from (f"nothing uses {each}" for each in unused)
 
 
 def entries_of(target: Target, is_runtime: bool) -> list[Entry]:

@@ -71,6 +71,8 @@ class PutEntry(_EntryStep):
         if os.path.isdir(self.path) and not os.path.islink(self.path):
             raise UserError(f"cannot {self.title}: a directory has that name", self.at)
         missing = [d for d in upwards(place.on_disk(place.directory)) if not os.path.isdir(d)]
+        if missing and os.path.lexists(blocked := missing[-1].rstrip("/")):
+            raise UserError(f"cannot {self.title}: {shorten(blocked)} is not a directory", self.at)
         is_octal = all(re.fullmatch("[0-7]{1,4}", mode) for mode in (place.mode, place.dir_mode))
         if place.sudo or place.options or place.cmd != "install" or not is_octal:
             return self._with_programs(missing[::-1])

@@ -56,8 +56,7 @@ def test_odd_directories_and_a_projects_own_tracking(c_project, perform, status_
     header = "a\tb\\c\nd/value.h"
     c_project.write({"buildfile": "exe{app}: c{main}\n", "main.c": f"#include <value.h>\n{MAIN}"})
     (c_project / "outer.rsp").write_text(f"'-I{os.path.dirname(header)}'".replace("\\", "\\\\"))
-    settings = [f"config.c={compiler}", "config.c.poptions=@outer.rsp -MMD -MP -Werror"]
-    settings[1] = settings[1].replace("@outer.rsp", "'@outer.rsp'")
+    settings = [f"config.c={compiler}", "config.c.poptions='@outer.rsp' -MMD -MP -Werror"]
     for value in (1, 2):
         c_project.write({header: f"#define VALUE {value}\n"})
         perform(*settings)

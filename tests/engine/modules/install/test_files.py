@@ -57,7 +57,7 @@ def root(project, tmp_path):
 
 
 def test_uninstall_removes_just_what_install_put_there(perform, project, root, tree):
-    setting = f"config.install.root='{root}'"
+    setting = f"config.install.root={root}"
     shown = perform("install", setting, dry_run=True).titles
     assert len(shown) == len(INSTALLED) + 1
     assert not root.exists()
@@ -103,7 +103,7 @@ def test_settings_are_saved_and_obeyed(perform, project, root, tree):
         "doc.mode": "444",
         "dir_mode": "750",
         "exec_root.sudo": project / "stand-in",
-        "filter": "man/@false \"'T*'@false\" data/deep/@true share/mine/@false".replace('"', ""),
+        "filter": "man/@false 'T*'@false data/deep/@true share/mine/@false",
     }
     said = perform("configure", *(f"config.install.{k}={v}" for k, v in settings.items())).said
     assert "nothing uses" not in said
@@ -161,6 +161,7 @@ def test_an_installed_buildfile_is_imported(perform, project, root):
     ("line", "settings", "expected"),
     [
         ("", ["root=[null]"], "the installation directory 'root' is not known; set config.install"),
+        ("", ["root=[null]", "rot=x"], "nothing uses config.install.rot"),
         ("exe{tool}@./: install = bni/", [], "'bni' is not known; did you mean 'bin'?"),
         ("exe{tool}@./: install = true", [], "'true' names no directory to install into"),
         ("exe{tool}@./: install = $src_base/", [], "installed as tool, a file of the project"),

@@ -30,7 +30,6 @@ class Operation(Generic[SessionT]):
 
     name = ""
     depth = Depth.GOALS
-    is_supported = True
     #: Whether it takes the place of `perform`, as in `configure(update(...))`.
     is_meta = False
     #: The words that may follow its targets, after a comma; None for any lists of words.

@@ -41,8 +41,16 @@ SETTINGS: dict[str, ValueType] = {
     "cmd": PATH,
     "options": STRINGS,
 }
-_PREFIXES = ("config.", "")
-_MODES = {"exec_root": "755", "pkgconfig": "644"}
+#: By location, of which the empty one stands for all, and setting.
+_DEFAULTS: dict[tuple[str, str], object] = {
+    ("", "mode"): "644",
+    ("", "dir_mode"): "755",
+    ("", "cmd"): "install",
+    ("", "sudo"): "",
+    ("", "options"): (),
+    ("exec_root", "mode"): "755",
+    ("pkgconfig", "mode"): "644",
+}
 
 
 class Place(NamedTuple):
@@ -52,11 +60,15 @@ class Place(NamedTuple):
     top: str
     locations: tuple[str, ...]
     chroot: str = ""
-    mode: str = "644"
-    dir_mode: str = "755"
+    mode: str = ""
+    #: The mode of the directories at and below each of some, outermost first.
+    dir_modes: tuple[tuple[str, str], ...] = ()
     sudo: str = ""
-    cmd: str = "install"
+    cmd: str = ""
     options: tuple[str, ...] = ()
+
+    def mode_of(self, directory: str) -> str:
+        return next(mode for top, mode in self.dir_modes[::-1] if directory.startswith(top))
 
     def on_disk(self, path: str) -> str:
         return self.chroot.rstrip("/") + path
@@ -94,15 +106,27 @@ def place_of(directory: str, context: Context) -> Place:
 
 def with_settings(place: Place, context: Context) -> Place:
     """Give a place the settings of its locations, of which the innermost wins."""
-    found = {"chroot": variable(context, "install.chroot", DIR_PATH) or ""}
-    for name, kind in SETTINGS.items():
-        values = [variable(context, f"config.install.{name}", kind)]
-        for location in place.locations:
-            values.append(_MODES.get(location) if name == "mode" else None)
-            values += (variable(context, f"{p}install.{location}.{name}", kind) for p in _PREFIXES)
-        if given := [value for value in values if value is not None]:
-            found[name] = given[-1]
-    return place._replace(**found)  # type: ignore[arg-type]
+
+    def setting(name: str, location: str) -> Any:
+        names = [f"config.install.{name}"]
+        if location:
+            names = [f"install.{location}.{name}", f"config.install.{location}.{name}"]
+        values = (variable(context, each, SETTINGS[name]) for each in names)
+        return next((v for v in values if v is not None), _DEFAULTS.get((location, name)))
+
+    def innermost(name: str) -> Any:
+        values = (setting(name, location) for location in (*place.locations[::-1], ""))
+        return next(value for value in values if value is not None)
+
+    modes = [("/", setting("dir_mode", ""))]
+    for location in place.locations:
+        if mode := setting("dir_mode", location):
+            modes.append((place_of(f"{location}/", context).directory, mode))
+    return place._replace(
+        chroot=variable(context, "install.chroot", DIR_PATH) or "",
+        dir_modes=tuple(modes),
+        **{name: innermost(name) for name in ("mode", "sudo", "cmd", "options")},
+    )
 
 
 def _unknown(location: str) -> UserError:

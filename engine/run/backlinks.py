@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from buildscript.files.placing import copy_file, draft_name, replace_link
+from buildscript.files.placing import copy_file, replace_link
 from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.values.types import NAMES
 
@@ -41,21 +41,18 @@ class MakeBacklink(BuildStep):
 
     def __init__(self, link: Backlink, target: Target) -> None:
         shown = relative(link.path, target.workspace.directory)
-        verb = "cp" if link.mode in ("copy", "overwrite") else "ln"
+        verb = "ln" if link.is_symbolic else "cp"
         # Only a copy has to be remembered: nothing else tells it from a file of the user's.
         inputs, outputs = ((), ()) if link.is_symbolic else ((link.original,), (link.path,))
         super().__init__(f"{verb} {target.name} -> {shown}", inputs, outputs, target.at)
         self.link, self.root = link, target.project.outermost.out_root
 
     def build(self, given: Given) -> Result:
-        path, original, mode = self.link
+        path, original, _ = self.link
         os.makedirs(os.path.dirname(path), exist_ok=True)
         if self.link.is_symbolic:
             replace_link(path, original)
-        elif mode == "hard":
-            os.link(original, draft := draft_name(path))
-            os.replace(draft, path)
-        else:
+        else:  # A hard link would change the stamp of the original, which would be made again.
             copy_file(original, path, os.stat(original).st_mode & 0o777)
         return Result()
 

@@ -35,7 +35,8 @@ class Config(Module):
             project.saved = _read(loader, project, path)
         values = dict(project.saved)
         for extra in setting(project, "config.config.load", STRINGS) or ():
-            values |= _read(loader, project, extra)
+            values |= (loaded := _read(loader, project, extra))
+            project.config_names.update(dict.fromkeys(loaded))  # So that `configure` saves them.
         for pattern in setting(project, "config.config.disfigure", STRINGS, inherited=True) or ():
             for variable in [variable for variable in values if _disfigures(pattern, variable)]:
                 del values[variable]

@@ -106,9 +106,7 @@ def _own_entries(target: Target, is_runtime: bool) -> Iterator[Entry]:
 
 
 def _mode(target: Target, place: Place) -> str:
-    usual = "644" if target.type.is_a("liba") else place.mode
-    if target.type.is_a("exe", "libs") and usual == "644":
-        usual = "755"
+    usual = "755" if target.type.is_a("exe") else "644" if target.type.is_a("liba") else place.mode
     mode: str = target.get("install.mode", STRING, usual)
     return mode
 
@@ -182,7 +180,7 @@ def manifest_text(entries: Iterable[Entry], base: str | None) -> str:
     for entry in entries:
         place = entry.place
         for path in reversed([d for d in upwards(place.directory) if d.startswith(place.top)]):
-            directory = {"type": "directory", "path": spelled(path), "mode": place.dir_mode}
+            directory = {"type": "directory", "path": spelled(path), "mode": place.mode_of(path)}
             records.setdefault(path, dict(directory))
         own = listed.setdefault(entry.subject, [])
         records.setdefault(entry.subject, {"type": "target", "name": entry.subject, "entries": own})

@@ -6,7 +6,7 @@ import re
 import shlex
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 from buildscript.files.paths import shorten
 from buildscript.files.placing import copy_file, draft_name, replace_link
@@ -70,25 +70,28 @@ class PutEntry(_EntryStep):
         entry, place = self.entry, self.entry.place
         if os.path.isdir(self.path) and not os.path.islink(self.path):
             raise UserError(f"cannot {self.title}: a directory has that name", self.at)
-        missing = [d for d in upwards(place.on_disk(place.directory)) if not os.path.isdir(d)]
-        if missing and os.path.lexists(blocked := missing[-1].rstrip("/")):
+        around = list(upwards(place.on_disk(place.directory)))[::-1]
+        inside = (d.removeprefix(place.chroot.rstrip("/")) for d in around)
+        modes = zip(around, map(place.mode_of, inside), strict=True)
+        missing = {d.rstrip("/"): mode for d, mode in modes if not os.path.isdir(d)}
+        if blocked := next(filter(os.path.lexists, missing), None):
             raise UserError(f"cannot {self.title}: {shorten(blocked)} is not a directory", self.at)
-        is_octal = all(re.fullmatch("[0-7]{1,4}", mode) for mode in (place.mode, place.dir_mode))
+        is_octal = all(re.fullmatch("[0-7]{1,4}", m) for m in (place.mode, *missing.values()))
         if place.sudo or place.options or place.cmd != "install" or not is_octal:
-            return self._with_programs(missing[::-1])
-        for directory in reversed(missing):
+            return self._with_programs(missing)
+        for directory, mode in missing.items():
             os.makedirs(directory, exist_ok=True)
-            os.chmod(directory, int(place.dir_mode, 8))
+            os.chmod(directory, int(mode, 8))
         if entry.link:
             return replace_link(self.path, entry.link)
         return copy_file(
             entry.source if entry.text is None else entry.text, self.path, int(place.mode, 8)
         )
 
-    def _with_programs(self, missing: Sequence[str]) -> None:
+    def _with_programs(self, missing: Mapping[str, str]) -> None:
         place, draft = self.entry.place, draft_name(self.path)
-        for directory in missing:
-            self.call(place.cmd, "-d", "-m", place.dir_mode, directory.rstrip("/"))
+        for directory, mode in missing.items():
+            self.call(place.cmd, "-d", "-m", mode, directory)
         try:
             with self._source() as source:
                 self.call(*self._command(source, draft))

@@ -54,8 +54,17 @@ def test_update_for_test_builds_what_tests_need_and_runs_none(perform, project):
 
 
 def test_a_forwarded_tree_has_links_until_it_is_cleaned(perform, project, tree):
-    names = ("sub/exe{tool}", "doc{taken}", "file{copied}", "file{plain}")
+    names = (
+        "sub/exe{tool}",
+        "doc{taken}",
+        "file{copied}",
+        "file{hard}",
+        "file{old}",
+        "file{plain}",
+    )
     buildfile = f"./: {' '.join(names)}\nfile{{copied}}: backlink = copy\n"
+    buildfile += "file{hard}: backlink = hard\nfile{old}: backlink = overwrite\n"
+    project.write({"old": "replaced"})
     project.write(
         {"buildfile": buildfile + "".join(f"{n}:{RECIPE}" for n in names), "taken": "mine"}
     )
@@ -63,7 +72,8 @@ def test_a_forwarded_tree_has_links_until_it_is_cleaned(perform, project, tree):
     perform("configure:", "./@../out/,forward")
     before = tree(project.root)
     assert "taken is in the way" in perform().said
-    assert tree(project.root).keys() - before.keys() == {"sub/tool", "copied"}
+    assert tree(project.root).keys() - before.keys() == {"sub/tool", "copied", "hard"}
+    assert (project / "old").read_text() == "made\n"
     assert (project / "sub/tool").resolve() == (project / "../out/sub/tool").resolve()
     assert perform().titles == []
     (project / "sub/tool").unlink()

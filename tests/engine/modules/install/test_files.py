@@ -101,7 +101,7 @@ def test_settings_are_saved_and_obeyed(perform, project, root, tree):
         "private": "mine",
         "legal": "'share/licenses/<project>/'",
         "doc.mode": "444",
-        "dir_mode": "750",
+        "etc.dir_mode": "750",
         "exec_root.sudo": project / "stand-in",
         "filter": "man/@false 'T*'@false data/deep/@true share/mine/@false",
     }
@@ -116,7 +116,7 @@ def test_settings_are_saved_and_obeyed(perform, project, root, tree):
         "share/licenses/app/COPYING": "644",
         "share/doc/mine/app/README": "444",
     }
-    assert (root / "usr/etc").stat().st_mode & 0o777 == 0o750
+    assert [(root / d).stat().st_mode & 0o777 for d in ("usr", "usr/etc")] == [0o755, 0o750]
     assert [json.loads(line) for line in listed][2] == {
         "type": "target",
         "name": "exe{tool}",
@@ -149,6 +149,34 @@ def test_recipes_take_the_place_of_copying(perform, project, root, tree):
     assert list(tree(root)) == ["stamp"]
     perform("uninstall", f"config.install.root='{root}'")
     assert tree(root) == {}
+
+
+def test_the_members_that_a_recipe_names_as_it_runs(perform, project, root, tree):
+    buildfile = """
+        define pages: group
+        ./: pages{all}
+        pages{all}:
+        {{
+          depdb dyndep --dyn-target --target-cwd $out_base --format lines -- echo made.1
+          diag make $>
+          echo text >$out_base/made.1
+        }}
+        """
+    project.write({"buildfile": buildfile})
+    perform("install", f"config.install.root={root}")
+    assert "share/man/man1/made.1" in tree(root)
+    perform("uninstall", f"config.install.root={root}")
+    assert not root.exists()
+
+
+def test_the_scope_keeps_other_projects_out(perform, project, root, tree):
+    for name, buildfile in {"one": "./: ../two/\n", "two": "./: doc{TWO}\n"}.items():
+        bootstrap = f"project = {name}\nusing install\n"
+        project.write({f"{name}/build/bootstrap.build": bootstrap, f"{name}/buildfile": buildfile})
+    project.write({"two/TWO": ""})
+    for scope, expected in {"project": [], "strong": ["share/doc/two/TWO"]}.items():
+        perform("install:", "one/", f"config.install.root={root}", f"config.install.scope={scope}")
+        assert list(tree(root)) == expected
 
 
 def test_an_installed_buildfile_is_imported(perform, project, root):

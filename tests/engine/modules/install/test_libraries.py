@@ -141,4 +141,4 @@ def test_a_program_that_the_build_runs_keeps_its_run_paths_only_there(perform, p
     titles = perform("install", f"config.install.root={root}").titles
     assert {title.split()[0] for title in titles} == {"install"}
     perform("clean")
-    assert list(project.root.glob(".*install")) == []
+    assert [*project.root.glob(".*install"), *project.root.glob("*.o")] == []

@@ -144,12 +144,11 @@ class _Specific(InnerContext):
         self.target, self.own = target, own
 
     def original(self, name: str) -> Value | None:
-        return self.own[name] if name in self.own else self.target.original(name)
+        is_own = self.own is not self.target.variables and name in self.own
+        return self.own[name] if is_own else self.target.original(name)
 
     def lookup(self, name: str) -> Value | None:
-        is_own = self.own is not self.target.variables and name in self.own
-        value = self.own[name] if is_own else self.target.original(name)
-        return self.target.scope.finish(name, value)
+        return self.target.scope.finish(name, self.original(name))
 
 
 def _specific_variable(

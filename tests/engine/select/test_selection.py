@@ -274,4 +274,4 @@ def test_a_failure_that_vanished_is_not_a_success_and_one_elsewhere_has_not_vani
         shop.write(change)
         choose.notices.clear()
         assert refusal(NothingSelected, choose, last_failed=True)
-        assert choose.notices[0].message.startswith("label/exe{label}@print/barcode did not pass")
+        assert choose.notices[-1].message.startswith("label/exe{label}@print/barcode did not pass")

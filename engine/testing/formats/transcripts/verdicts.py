@@ -105,7 +105,7 @@ class Verdict:
         return line
 
     def _difference(self, index: int, notes: list[Note]) -> Failure:
-        """The diff is the change that `--accept` would make, so a pattern that holds is no news."""
+        """The diff is the change that `--accept` would make, so it leaves a pattern that holds."""
         command, status = self._commands[index], self._statuses[index]
         expected = command.expected
         size = sum(map(len, expected)) + SHOWN

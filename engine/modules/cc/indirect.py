@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from weakref import WeakKeyDictionary
 
 from buildscript.files.system import System
 from buildscript.source.digests import digest
 
+from ...base.reads import Reads
 from .guessing import option_values
 
 _DRIVER_VARIABLES = (
@@ -34,16 +36,24 @@ _PASSING = ("-Wl,", "-Wa,", "-Wp,")
 _LINKED = (".a", ".o", ".so", ".dylib", ".ld", ".lds", ".x")
 _QUOTED = r"""\\(.)|'((?:\\.|[^'\\])*)'?|"((?:\\.|[^"\\])*)"?"""
 
-
-def environment_of(system: System, names: Sequence[str]) -> dict[str, str]:
-    values = ((name, system.getenv(name)) for name in names)
-    return {f"the environment variable {k}": value for k, value in values if value is not None}
+_Host = tuple[str, dict[str, str]]
+_HOSTS: WeakKeyDictionary[System, dict[tuple[str, ...], _Host]] = WeakKeyDictionary()
 
 
-def program_stamps(system: System, directory: str, names: Sequence[str]) -> list[object]:
-    """Return what tells that one of some programs has changed, or that PATH leads to another."""
-    paths = (os.path.join(directory, n) if "/" in n else system.program(n) for n in names)
-    return [(path, path and system.stamp(path)) for path in paths]
+def host_of(
+    system: System, directory: str, programs: Sequence[str], variables: Sequence[str]
+) -> _Host:
+    """Return a digest of some programs as PATH finds them, and the variables that are set."""
+    # A record of reads lasts for one run, in which thousands of steps ask the same.
+    known = _HOSTS.setdefault(system, {}) if isinstance(system, Reads) else {}
+    if (key := (directory, *programs, *variables)) not in known:
+        paths = (os.path.join(directory, n) if "/" in n else system.program(n) for n in programs)
+        values = ((name, system.getenv(name)) for name in variables)
+        known[key] = (
+            digest([(path, path and system.stamp(path)) for path in paths]),
+            {f"the environment variable {k}": value for k, value in values if value is not None},
+        )
+    return known[key]
 
 
 def subprograms(words: Sequence[str], role: str) -> list[str]:

@@ -10,7 +10,6 @@ from buildscript.files.writing import is_link
 from buildscript.process.deadlines import Halt
 from buildscript.shell.failures import Failure
 from buildscript.source.diagnostics import UserError
-from buildscript.source.digests import digest
 from buildscript.values.types import BOOL, PROCESS_PATH, STRING, STRINGS
 from testscript.marks import Marks
 
@@ -19,10 +18,9 @@ from ...model.targets import Target
 from .guessing import split_launcher
 from .indirect import (
     COMPILER_VARIABLES,
-    environment_of,
     expanded,
+    host_of,
     named_files,
-    program_stamps,
     subprograms,
 )
 from .languages import Language
@@ -84,12 +82,14 @@ class ToolStep(BuildStep):
 
     def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
         words, responses = expanded(system, self.directory, self.command[1:])
-        stamps = program_stamps(system, self.directory, self.programs(words))
+        programs, environment = host_of(
+            system, self.directory, self.programs(words), self.variables
+        )
         own = (*self.inputs, *self.outputs, *self.byproducts)
         return {
-            self.tool: digest(self.checksum, stamps),
+            self.tool: f"{self.checksum} {programs}",
             "options": shlex.join(self.command[1:]),
-            **environment_of(system, self.variables),
+            **environment,
             **responses,
             **named_files(system, self.directory, words, own, self.subprogram == "ld"),
         }

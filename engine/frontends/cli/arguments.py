@@ -81,6 +81,9 @@ class _CommandLine:
                 self._add(spelling, value if equals else None, words)
             elif word.startswith("-") and word != "-":
                 self._add_letters(word, words)
+            elif word in ("=", "+=", "=+") and self.buildspec:
+                # In three words, so that a shell can complete a path as the value.
+                self.variables.append(self.buildspec.pop() + word + next(words, ""))
             elif _is_override(word, directory):
                 self.variables.append(word)
             else:

@@ -34,6 +34,7 @@ def parse(line, directory="/nowhere"):
         ("--leaks fail --cached --accept", {"fail_leaks": True, "cached": True, "accept": True}),
         ("--explain --scheduler tcp://a:1", {"explain": True, "scheduler": "tcp://a:1"}),
         ("--no-default-options --no-diag-buffer", {}),
+        ("a = ../x/ test b +=", {"variables": ("a=../x/", "b+="), "buildspec": ("test",)}),
         ("--debug -j 4", {"debug": True, "jobs": 1}),
         ("--silent -j 8 -J 3", {"verbosity": 0, "jobs": 3}),
         ("-Q 2 --file-cache noop --jobserver none --max-jobs 0 --no-mtime-check", {}),

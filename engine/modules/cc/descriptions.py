@@ -7,7 +7,7 @@ from buildscript.values.types import BOOL, DIR_PATHS, NAMES, STRINGS
 
 from ...model.targets import Target
 from ..locations import place_of
-from .binaries import Binary, Linked, Part, built_members, member
+from .binaries import Binary, Linked, Part, built_members
 from .file_names import file_names
 from .installed import InstalledLibrary
 from .libraries import link_order
@@ -26,15 +26,16 @@ def descriptions(library: Target, directory: str) -> dict[str, str]:
     base = file_names(library).linked.rpartition(".")[0]
     variant = "static" if library.type.is_a("liba") else "shared"
     files = {f"{base}.{variant}.pc": _text(library, library, directory)}
-    if (group := library.group) and group.declared:
-        first = member(group, built_members(group)[0])
-        files[f"{base}.pc"] = _text(first if first.rule else library, group, directory)
+    # The first variant that the project builds speaks for both, or without a group, for itself.
+    group = library.group if library.group and library.group.declared else None
+    if group is None or library.type.is_a(built_members(group)[0]):
+        files[f"{base}.pc"] = _text(library, group or library, directory, is_common=True)
     return files
 
 
-def _text(library: Target, holder: Target, directory: str) -> str:
+def _text(library: Target, holder: Target, directory: str, is_common: bool = False) -> str:
     """`holder` has the exported options: the library itself, or for both variants, its group."""
-    binary, project, is_common = Binary.of(library), library.project.package, holder is not library
+    binary, project = Binary.of(library), library.project.package
     assert binary.language
     prefixes = (binary.language.name, "cc")
 

@@ -58,7 +58,7 @@ def destination(target: Target, value: str | None = None) -> tuple[Place, str]:
             error.note(note)
         raise error from None
     if not leaf:
-        place = place._replace(directory=place.directory + _subdirectory(target, place))
+        place = place._replace(directory=_with_subdirectories(target, place))
     return place, leaf
 
 
@@ -115,7 +115,7 @@ def _descriptions(library: Target) -> Iterator[Entry]:
     """Yield a library's .pc files. They go with it if it is given a directory by name."""
     kind = library.project.target_types["pca" if library.type.is_a("liba") else "pcs"]
     own = (each.variables.get("install") for each in (library, library.group) if each)
-    given = next(filter(None, own), None)
+    given = next((value for value in own if value and str(value).endswith("/")), None)
     given = given or library.scope.original("install", TargetLike(kind, library.stem))
     if given and not given.is_null and (value := given.to(PATH)) != "false":
         place, _ = destination(library, value[: value.rfind("/") + 1] or value)
@@ -124,15 +124,24 @@ def _descriptions(library: Target) -> Iterator[Entry]:
             yield Entry(library.name, library.at, place, leaf, text=os.fsencode(text))
 
 
-def _subdirectory(target: Target, place: Place) -> str:
-    """Return where a target is below the scope that asks for subdirectories to be kept."""
-    for name in ("install.subdirs", *(f"install.{each}.subdirs" for each in place.locations)):
-        if (value := target.original(name)) is not None and variable(target, name, BOOL):
-            for scope in target.scope.outwards(name):
-                patterns = (pattern.value for pattern in scope.patterns.get(name, ()))
-                if any(each is value for each in (scope.variables.get(name), *patterns)):
-                    return target.out.removeprefix(scope.out_base)
-            return target.out.removeprefix(target.scope.out_base)
+def _with_subdirectories(target: Target, place: Place) -> str:
+    """Put a target's own directory at the end of its place, or after a location that asks so."""
+    if below := _subdirectory(target, "install.subdirs"):
+        return place.directory + below
+    for location in place.locations:
+        if below := _subdirectory(target, f"install.{location}.subdirs"):
+            top = place_of(f"{location}/", target).directory
+            return top + below + place.directory.removeprefix(top)
+    return place.directory
+
+
+def _subdirectory(target: Target, name: str) -> str:
+    """Return where a target is below the scope in which a variable is set to true."""
+    if (value := target.original(name)) is not None and variable(target, name, BOOL):
+        for scope in target.scope.outwards(name):
+            patterns = (pattern.value for pattern in scope.patterns.get(name, ()))
+            if any(each is value for each in (scope.variables.get(name), *patterns)):
+                return target.out.removeprefix(scope.out_base)
     return ""
 
 

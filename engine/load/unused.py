@@ -63,6 +63,7 @@ def _unloaded_prefixes(workspace: Workspace) -> Iterator[str]:
 def _texts(workspace: Workspace) -> Iterator[str]:
     """Yield the buildfiles, whose recipes and untaken branches count, the scripts and templates."""
     later = (path for path in workspace.reads.files if path.endswith(_EXPANDED_LATER))
-    for path in filter(os.path.isfile, {*workspace.buildfiles, *later}):
+    listed = (t.path for t in workspace.targets() if t.path and t.type.is_a("testscript", "in"))
+    for path in filter(os.path.isfile, {*workspace.buildfiles, *later, *listed}):
         with contextlib.suppress(OSError), open(path, encoding="utf-8", errors="replace") as file:
             yield re.sub(r"(?m)^\s*#(?!\w).*", "", file.read())

@@ -33,6 +33,7 @@ _READING = re.compile(
         | sanitize-(?:coverage-)?(?:ignore|black|allow)list )(?==) ) =? (.*)"""
 )
 _PASSING = ("-Wl,", "-Wa,", "-Wp,")
+_NAMING = ("-o", "-soname", "-h", "-install_name", "-Map")
 _LINKED = (".a", ".o", ".so", ".dylib", ".ld", ".lds", ".x")
 _QUOTED = r"""\\(.)|'((?:\\.|[^'\\])*)'?|"((?:\\.|[^"\\])*)"?"""
 
@@ -89,9 +90,14 @@ def named_files(
 ) -> dict[str, str]:
     """Return the state of the files that options name, but for the `known` ones."""
     skipped, states = set(known), {}
-    searched = [os.path.join(directory, d) for d in option_values(words, "-L")] if links else []
+    given = (system.getenv("LIBRARY_PATH") or "").split(":") if links else []
+    searched = [os.path.join(directory, d) for d in (*option_values(words, "-L"), *given) if d]
     for name, places in _candidates(words, links, directory, searched):
-        paths = [path for place in places if (path := os.path.join(place, name)) not in skipped]
+        paths = [
+            path
+            for place in places
+            if (path := os.path.join(place, name).replace("/./", "/")) not in skipped
+        ]
         if stamps := [(path, stamp) for path in paths if (stamp := system.stamp(path))]:
             states[f"the file {name}"] = digest(stamps)
     return states
@@ -108,7 +114,7 @@ def _candidates(
             name = word[2:] or after
             files = [name[1:]] if name[:1] == ":" else [f"lib{name}{e}" for e in (".so", ".a")]
             yield from ((file, searched) for file in files)
-        elif links and word[:1] != "-" and word.endswith(_LINKED) and before != "-o":
+        elif links and word[:1] != "-" and word.endswith(_LINKED) and before not in _NAMING:
             yield word, [directory]
 
 

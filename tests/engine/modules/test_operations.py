@@ -94,7 +94,7 @@ def test_only_what_nothing_uses_draws_a_warning(perform, project, operation):
         }
     )
     used = ["sample.computed", "import.other.x.file", "idle.option", "sample.develop"]
-    used += ["sample.scripted"] * (operation == "test")
+    used.append("sample.scripted")
     settings = [f"config.{name}=" for name in used] + ["config.test.runer=x"]
     warning = "nothing uses config.test.runer; did you mean 'config.test.runner'?\n"
     assert perform(operation, *settings).said == warning

@@ -21,11 +21,13 @@ def test_the_environment_response_files_and_prerequisites(
                 exe{app}: file{inner.ld}: include = adhoc
                 c.poptions += @outer.rsp
                 c.loptions += -L. -Wl,@link.rsp
+                c.libs += -lextra
                 """,
             "outer.rsp": "'@in ner.rsp'",
             "in ner.rsp": "-DVALUE=1",
             "link.rsp": "--version-script app.map",
             "app.map": "{ local: *; };",
+            "libextra.a": "!<arch>\n",
             "main.c": MAIN,
             **dict.fromkeys(["inner.ld", "README", "testscript"], ""),
         }
@@ -37,6 +39,8 @@ def test_the_environment_response_files_and_prerequisites(
     for name, expected in {"app.map": ["ld"], "inner.ld": ["ld"], "testscript": []}.items():
         c_project.write({name: (c_project / name).read_text() + " \n"})
         assert tools(perform()) == expected
+    c_project.write({"libextra.a": "!<arch>\n"})
+    assert tools(perform()) == ["ld"]
     for name, expected in {"LD_RUN_PATH": ["ld"], "SOURCE_DATE_EPOCH": ["c", "ld"]}.items():
         monkeypatch.setenv(name, "1")
         assert tools(perform()) == expected

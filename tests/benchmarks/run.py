@@ -11,7 +11,9 @@ from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
+import transcripts
 import workloads
+from building import Builders
 from timing import Command, compare
 
 B = Path(sys.executable).with_name("b")
@@ -97,15 +99,55 @@ class Benchmarks:
         seconds = watching.measure(str(B), self._scratch / "watch", self._options.runs * 3)
         print(f"from an edit to its result under --watch: {statistics.median(seconds):.3f} s")
 
-    def noop(self):
-        ours, theirs = (workloads.recipes(self._scratch / name, 2000) for name in ("b", "peer"))
-        peer = self._options.peer and Command([self._options.peer], theirs)
-        title = "nothing to do, 2000 recipe targets"
-        compare(title, Command([B], ours), {"build2": peer}, self._options.runs * 3)
-        checking = Command([B], ours, lambda: (ours / ".bdoit/idle").unlink(missing_ok=True))
-        compare(
-            "the same, loading and checking all", checking, {"build2": peer}, self._options.runs
-        )
+    def _builders(self, name, write):
+        return Builders(B, self._options.peer, self._scratch / name, write)
+
+    def recipes(self):
+        builders = self._builders("recipes", lambda folder: workloads.recipes(folder, 2000))
+        runs = self._options.runs
+        builders.cold("a cold build of 2,000 targets", runs)
+        builders.edited("one input edited among 2,000", "in1000", "{}\n", runs * 3)
+        builders.untouched("nothing to do among 2,000", runs * 3)
+
+    def many(self):
+        builders = self._builders("many", lambda folder: workloads.recipes(folder, 20_000))
+        builders.memory("peak memory of a cold build of 20,000 targets")
+        builders.edited("one input edited among 20,000", "in1000", "{}\n", self._options.runs)
+        builders.untouched("nothing to do among 20,000, in a new environment", self._options.runs)
+
+    def header(self):
+        builders = self._builders("header", lambda folder: workloads.c_program(folder, 1000))
+        title = "a header edited, which 10 of 1,000 C files include"
+        builders.edited(title, "h50.h", "extern int n{};\n", self._options.runs)
+
+    def server(self):
+        hello = Path(__file__).parents[2] / "samples/hello"
+        rows = [(hello, "config.test=basics/fox"), *((each,) for each in self._options.built)]
+        served = {"BDOIT_SERVER": "1"}
+        try:
+            for original, *arguments in rows:
+                ours, theirs = (self._copy(original, name) for name in ("served", "unserved"))
+                peer, words = self._options.peer, ["test", *arguments]
+                command = Command([B, *words], ours, environment=served)
+                command.seconds()  # This builds, and starts the server.
+                time.sleep(3)
+                others = {
+                    "build2": peer and Command([peer, *words], theirs),
+                    "without the server": command._replace(environment=None),
+                }
+                title = f"b {' '.join(words)} in {original.name}, with the server"
+                compare(title, command, others, self._options.runs * 3)
+        finally:
+            Command([B, "--stop-server"], self._scratch).seconds()
+
+    def _copy(self, original, name):
+        folder = self._scratch / name / original.name
+        ignored = shutil.ignore_patterns(".bdoit", "*.o")
+        shutil.copytree(original, folder, symlinks=True, ignore=ignored)
+        return folder
+
+    def cram(self):
+        transcripts.measure(B, self._scratch / "cram", self._options.runs)
 
     def cold(self):
         if (original := self._options.project) is None:
@@ -175,6 +217,8 @@ def main():
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(names)}; by default all")
     parser.add_argument("--peer", type=os.path.abspath, help="the b of build2 0.18.1")
     parser.add_argument("--project", type=Path, help="a clean build2 project, to build cold")
+    built = {"type": Path, "action": "append", "default": []}
+    parser.add_argument("--built", **built, help="a clean build2 project, to test once it is built")
     parser.add_argument("--runs", type=int, default=5, help="timed runs of each long command")
     parser.add_argument("--tests", type=int, default=5000, help="tests in a suite")
     options = parser.parse_args()

@@ -1,5 +1,6 @@
 """Timing whole commands against each other."""
 
+import os
 import shlex
 import statistics
 import subprocess
@@ -18,6 +19,7 @@ class Command(NamedTuple):
     arguments: list
     folder: Path
     before: object = None
+    environment: dict | None = None
 
     def start(self, log):
         if self.before:
@@ -25,6 +27,7 @@ class Command(NamedTuple):
         started = time.perf_counter()
         arguments = list(map(str, self.arguments))
         options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+        options["env"] = {**os.environ, **(self.environment or {})}
         return started, subprocess.Popen(arguments, cwd=self.folder, **options)
 
     def check(self, process, log):

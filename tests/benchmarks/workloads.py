@@ -63,8 +63,28 @@ def recipes(folder, count):
     for n in range(count):
         lines.append(f"./: file{{out{n}}}: file{{in{n}}}\n{RECIPE}")
     project(folder, "".join(lines))
+    edges = "".join(f"build out{n}: cp in{n}\n" for n in range(count))
+    (folder / "build.ninja").write_text(f"rule cp\n  command = cp $in $out\n{edges}")
     for n in range(count):
         (folder / f"in{n}").write_text(f"{n}\n")
+    return folder
+
+
+def c_program(folder, count):
+    """A program of `count` files. Each includes one of the headers, which ten share."""
+    project(folder, "exe{program}: {h c}{*}\n")
+    (folder / "build/root.build").write_text("using c\nh{*}: extension = h\nc{*}: extension = c\n")
+    for n in range(count):
+        (folder / f"h{n // 10}.h").write_text(f"#define VALUE {n}\n")
+        function = f"f{n}" if n else "main"
+        source = f'#include "h{n // 10}.h"\nint {function} (void) {{ return VALUE; }}\n'
+        (folder / f"c{n}.c").write_text(source)
+    (folder / "build.ninja").write_text(
+        "rule cc\n  command = gcc -MD -MF $out.d -c $in -o $out\n  depfile = $out.d\n  deps = gcc\n"
+        "rule ld\n  command = gcc $in -o $out\n"
+        + "".join(f"build c{n}.o: cc c{n}.c\n" for n in range(count))
+        + f"build program: ld {' '.join(f'c{n}.o' for n in range(count))}\n"
+    )
     return folder
 
 

@@ -22,12 +22,15 @@ class Executor:
     def submit(self, step: Step, given: Given) -> None:
         raise NotImplementedError
 
-    def line_up(self, test: Step) -> bool:
-        """Take a test that there is no room for, to run after one that is given the same."""
+    def can_line_up(self, step: Step) -> bool:
+        """Whether a step that there is no room for can wait behind one that is given the same."""
         return False
 
+    def line_up(self, step: Step) -> None:
+        raise NotImplementedError
+
     def begun(self) -> list[Step]:
-        """Return the lined-up tests whose turn has come since the last call."""
+        """Return the lined-up steps whose turn has come since the last call."""
         return []
 
     def wait(self, seconds: float) -> list[tuple[Step, Result]]:

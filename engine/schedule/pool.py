@@ -1,8 +1,8 @@
 """Running steps in worker processes on this machine.
 
 doit's own process runner sends whole tasks through shared queues, and waits for ever on a worker
-that has died. Here a worker is sent a number, and while tests are quick, several ahead of time: a
-round trip to the scheduler would cost about as much as such a test does.
+that has died. Here a worker is sent a number, and while steps are quick, several ahead of time: a
+round trip to the scheduler would cost about as much as such a step does.
 """
 
 import os
@@ -23,7 +23,7 @@ from .workers import WorkerProcess
 #: Seconds that an interrupted worker has to end its step, before it is killed.
 _STOP_SECONDS = processes.GRACE + 2
 #: The seconds of work to line up for a worker, and the most steps that may be.
-_LOOKAHEAD, _LONGEST_LINE = 0.03, 100
+_LOOKAHEAD, _LONGEST_LINE = 0.06, 100
 
 
 class Pool(Executor):
@@ -36,8 +36,8 @@ class Pool(Executor):
         self._workers: dict[int, WorkerProcess] = {}
         self._idle: list[WorkerProcess] = []
         self._poller = select.poll()
-        #: A running average of the seconds that a test takes.
-        self._test_seconds = _LOOKAHEAD
+        #: A running average of the seconds that each kind of step takes.
+        self._seconds = dict.fromkeys(Kind, _LOOKAHEAD)
         #: Steps that were lined up and taken back, and those whose turn has newly come.
         self._taken_back: deque[tuple[Step, Given]] = deque()
         self._begun: list[Step] = []
@@ -58,17 +58,22 @@ class Pool(Executor):
             self._kill_at = max(self._kill_at, time.monotonic() + _STOP_SECONDS + step.grace)
         worker.start(step, self._numbers[step], given)
 
-    def line_up(self, step: Step) -> bool:
-        best, shortest = None, min(_LOOKAHEAD / self._test_seconds - 1, _LONGEST_LINE)
+    def can_line_up(self, step: Step) -> bool:
+        return not self._taken_back and self._shortest_line(step) is not None
+
+    def line_up(self, step: Step) -> None:
+        worker = self._shortest_line(step)
+        assert worker is not None
+        worker.line_up(step, self._numbers[step])
+
+    def _shortest_line(self, step: Step) -> WorkerProcess | None:
+        best, shortest = None, min(_LOOKAHEAD / self._seconds[step.kind] - 1, _LONGEST_LINE)
         for worker in self._workers.values():
             line = worker.steps
             alike = line and line[0].kind is step.kind and line[0].sources == step.sources
             if alike and len(line) < shortest:
                 best, shortest = worker, len(line)
-        if best is None or self._taken_back:
-            return False
-        best.line_up(step, self._numbers[step])
-        return True
+        return best
 
     def begun(self) -> list[Step]:
         begun, self._begun = self._begun, []
@@ -80,11 +85,9 @@ class Pool(Executor):
             self._share_out()
         else:
             ended = self._wind_down(self._kill_at)
-        lines = [len(worker.steps) for worker in self._workers.values()]
-        if (shortest := min(lines, default=0)) > 3 and not self._begun:
-            time.sleep(
-                min(shortest * self._test_seconds / 2, _LOOKAHEAD)
-            )  # Take in results in bulk.
+        line = min((worker.steps for worker in self._workers.values()), key=len, default=None)
+        if line and len(line) > 3 and not self._begun:  # Take in results in bulk.
+            time.sleep(min(len(line) * self._seconds[line[0].kind] / 2, _LOOKAHEAD))
         for descriptor, _ in self._poller.poll(0 if ended or self._begun else seconds * 1000):
             worker = self._workers[descriptor]
             waiting = list(worker.steps)[1:]
@@ -93,8 +96,7 @@ class Pool(Executor):
                 continue
             for step, result in results:
                 self._holdings.update(result.test.holdings)
-                if step.kind is Kind.TEST:
-                    self._test_seconds += (result.seconds + 1e-5 - self._test_seconds) / 2
+                self._seconds[step.kind] += (result.seconds + 1e-5 - self._seconds[step.kind]) / 2
             ended += results
             self._begun += waiting[: len(results)]
             if not worker.steps:

@@ -95,10 +95,11 @@ class StepRunner(TaskRunner):
             elif self._runs_here(step) or executor.has_room(step):
                 if self._is_selected(queue.pop(), task):
                     self._start(step, task)
-            elif self._may_line_up(step) and executor.line_up(step):
-                self.select(task)
-                self._submitted[queue.pop()] = False
-                queue.started(step)
+            elif self._may_line_up(step) and executor.can_line_up(step):
+                if self._is_selected(queue.pop(), task):
+                    executor.line_up(step)
+                    self._submitted[step] = False
+                    queue.started(step)
             elif (lane := executor.lane(step)) is not None:
                 queue.set_aside(lane)
             else:
@@ -125,7 +126,11 @@ class StepRunner(TaskRunner):
 
     def _may_line_up(self, step: Step) -> bool:
         """Whether a step can be promised a start, whatever the steps before it come to."""
-        return step.kind is Kind.TEST and not takes_locks(step) and self._options.max_fail is None
+        if self._options.max_fail is not None:
+            return False
+        if isinstance(step, BuildStep):  # With one job, what becomes ready may have to go first.
+            return not step.discovers and self._options.jobs != 1
+        return step.kind is Kind.TEST and not takes_locks(step)
 
     def _has_last_commands(self, step: Step) -> bool:
         """Whether it is a teardown that runs commands even after a failure."""

@@ -64,6 +64,8 @@ class Workspace:
         #: Set when we run inside a user's pipeline: whether one of its tasks makes a file.
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
+        #: What git has said of each directory, since subprojects share a manifest.
+        self.git_answers: dict[tuple[str, ...], str] = {}
         #: Set while an operation plans to install.
         self.installation: Installation | None = None
         #: The modules that any project has loaded.

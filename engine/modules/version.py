@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from buildscript.files.system import System
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
 from buildscript.values.types import STRING
@@ -21,6 +20,7 @@ from ..load.versions import (
 )
 from ..model.modules import Module, ModuleLoader
 from ..model.scopes import Project, Scope, upwards
+from ..model.workspace import Workspace
 
 _FIRST_WITH_SYNTAX_2 = "0.18.0-"
 
@@ -46,7 +46,7 @@ class VersionModule(Module):
         except UserError as error:
             raise error.locate(single["version"].at) from None
         if version.snapshot == LATEST:
-            version = _with_snapshot(scope.system, version, os.path.dirname(source.path) + "/")
+            version = _with_snapshot(scope.workspace, version, os.path.dirname(source.path) + "/")
         variables.update(version_variables(version, "version"))
         for key in {"summary", "url"} & single.keys():
             variables[f"project.{key}"] = STRING(single[key].value)
@@ -66,7 +66,7 @@ def committed_version(project: Project) -> str:
     version = parse_version(field.value)
     if version.snapshot == LATEST:
         directory = os.path.dirname(source.path) + "/"
-        version = _with_snapshot(project.scope.system, version, directory, as_committed=True)
+        version = _with_snapshot(project.scope.workspace, version, directory, as_committed=True)
     return str(version)
 
 
@@ -137,7 +137,7 @@ def _add_dependency(project: Project, field: Field, own: Version) -> None:
 
 
 def _with_snapshot(
-    system: System, version: Version, directory: str, as_committed: bool = False
+    workspace: Workspace, version: Version, directory: str, as_committed: bool = False
 ) -> Version:
     """Replace the `z` of a version with the date and the id of the commit, if git has one."""
     import subprocess
@@ -145,15 +145,19 @@ def _with_snapshot(
 
     from buildscript.process.host import caller_environment
 
+    system, answers = workspace.reads, workspace.git_answers
+
     def git(*arguments: str) -> str:
-        command = ["git", "--no-optional-locks", "-C", directory, *arguments]
+        command = ("git", "--no-optional-locks", "-C", directory, *arguments)
+        if command in answers:
+            return answers[command]
         try:
             result = subprocess.run(
                 command, capture_output=True, stdin=subprocess.DEVNULL, env=caller_environment()
             )
         except OSError as error:
             raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
-        return result.stdout.decode(errors="replace")
+        return answers.setdefault(command, result.stdout.decode(errors="replace"))
 
     if not any(system.exists(f"{path}.git") for path in upwards(directory)):
         return version

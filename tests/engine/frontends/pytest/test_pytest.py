@@ -82,6 +82,14 @@ def test_groups_are_set_up_once_for_what_is_selected(project, host, run):
     assert not (project / "test").exists()
 
 
+def test_under_xdist_each_test_runs_once_after_a_setup(project, host, run):
+    project.write({"buildfile": BUILDFILE, "basics.testscript": BASICS})
+    assert "3 passed" in run("-n", "2")
+    log = host.log()
+    assert [log.count(word) for word in ("build", "one", "two", "last")] == [1, 1, 1, 1]
+    assert 0 < log.count("setup") == log.count("teardown")
+
+
 def test_outcomes_failures_and_places(project, host, run):
     project.script("""
         echo actual >'expected' : wrong

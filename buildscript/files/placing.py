@@ -4,12 +4,7 @@ import contextlib
 import os
 from functools import partial
 
-from .writing import write_draft
-
-
-def draft_name(path: str) -> str:
-    """Return an unused hidden name beside `path`, from which a rename leads there."""
-    return os.path.join(os.path.dirname(path), f".bdoit-{os.urandom(8).hex()}")
+from .writing import draft_name, write_draft
 
 
 def copy_file(source: str | bytes, path: str, mode: int) -> None:

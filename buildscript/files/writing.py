@@ -26,7 +26,7 @@ def write_draft(
     It has `mode` less the umask, or without one, the owner and permissions of the file at `path`.
     A `durable` one is on the disk by the time that this returns.
     """
-    draft = _hidden_beside(path)
+    draft = draft_name(path)
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
     descriptor = os.open(draft, flags, 0o666 if mode is None else mode)
     try:
@@ -51,11 +51,12 @@ def is_link(path: str) -> bool:
 
 def move_aside(path: str) -> str:
     """Give a file a hidden name in its directory, and return that."""
-    os.rename(path, aside := _hidden_beside(path))
+    os.rename(path, aside := draft_name(path))
     return aside
 
 
-def _hidden_beside(path: str) -> str:
+def draft_name(path: str) -> str:
+    """Return an unused hidden name beside `path`, from which a rename leads there."""
     return os.path.join(os.path.dirname(path), f".bdoit-{os.urandom(8).hex()}")
 
 

@@ -191,6 +191,8 @@ class BuildStep(Step):
     """
 
     kind = Kind.BUILD
+    #: What the summary counts it as, once it has run.
+    achievement = "built"
     #: The output root whose cache remembers this step.
     root = ""
     #: Whether it may find more inputs as it runs. Only then is it told what is `generated`.

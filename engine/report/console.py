@@ -234,9 +234,11 @@ class Console:
         return [look.paint("-" * 8, Ink.DIM), *lines] if summary.tests else lines
 
     def _build_totals(self) -> list[tuple[str, Ink]]:
-        words = {"passed": "built", "cached": "up to date", "skipped": "to build"}
-        counts = [(text.split(" ", 1), ink) for text, ink in totals(self._tally.builds)]
-        return [(f"{number} {words.get(word, word)}", ink) for (number, word), ink in counts]
+        words, tally = {"cached": "up to date", "skipped": "to build"}, self._tally
+        done = [(f"{number:,} {word}", Ink.GOOD) for word, number in tally.achieved.items()]
+        others = totals({**tally.builds, Outcome.PASSED: 0})
+        rest = [(text.split(" ", 1), ink) for text, ink in others]
+        return done + [(f"{number} {words.get(word, word)}", ink) for (number, word), ink in rest]
 
 
 def _duration(seconds: float) -> str:

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 
-from ..model.steps import Kind, Outcome, Result, Step
+from ..model.steps import BuildStep, Kind, Outcome, Result, Step
 from .text import Ink
 
 #: Each outcome's label at the start of a line, its word in totals, and its colour.
@@ -28,6 +28,8 @@ class Tally:
         self.planned_builds = 0
         self.tests: Counter[Outcome] = Counter()
         self.builds: Counter[Outcome] = Counter()
+        #: The build steps that have run well, by their achievement.
+        self.achieved: Counter[str] = Counter()
         self.running: dict[str, Step] = {}
 
     def plan(self, steps: tuple[Step, ...]) -> None:
@@ -41,6 +43,8 @@ class Tally:
             self.tests[result.outcome] += 1
         elif step.kind is Kind.BUILD:
             self.builds[result.outcome] += 1
+            if result.outcome is Outcome.PASSED and isinstance(step, BuildStep):
+                self.achieved[step.achievement] += 1
 
     def progress(self) -> tuple[str, int, int]:
         """Return what is going on, how much of it is done, and how much there is."""

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from buildscript.files.paths import shorten
 from buildscript.files.removal import remove_tree
-from buildscript.files.placing import copy_file, draft_name
+from buildscript.files.placing import copy_file
+from buildscript.files.writing import draft_name
 from buildscript.files.writing import replace_file
 from buildscript.source.diagnostics import UserError
 
@@ -23,6 +24,7 @@ _TARS = {"tar": "", "tar.gz": "gz", "tgz": "gz", "tar.bz2": "bz2", "tar.xz": "xz
 class _DistStep(BuildStep):
     """It has no outputs that the cache would answer for, so it always runs."""
 
+    achievement = "written"
     inline = True
 
     def __init__(self, title: str, path: str) -> None:

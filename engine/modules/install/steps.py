@@ -9,7 +9,8 @@ import tempfile
 from collections.abc import Iterator, Mapping
 
 from buildscript.files.paths import shorten
-from buildscript.files.placing import copy_file, draft_name, replace_link
+from buildscript.files.placing import copy_file, replace_link
+from buildscript.files.writing import draft_name
 from buildscript.source.diagnostics import UserError
 
 from ...load.outlines import body_of
@@ -24,6 +25,7 @@ from .entries import Entry
 class _EntryStep(BuildStep):
     """It has no outputs that the cache would answer for, so it always runs."""
 
+    achievement = "installed"
     # In this process, sudo can ask for a password on the terminal.
     inline = True
 

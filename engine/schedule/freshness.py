@@ -16,7 +16,7 @@ from buildscript.source.digests import digest, digest_file
 
 from ..base.builds import BuildRecord, builds_in
 from ..base.cache import Cache
-from ..base.reads import AnswerList, Question, answer_to
+from ..base.reads import Question, answer_to
 from ..model.steps import BuildStep, Outcome, remove_files
 from ..model.targets import relative
 from .doit_internals import Backend, task_status
@@ -89,8 +89,8 @@ class Freshness(Dependency):  # type: ignore[misc]
         self._directory = os.path.join(directory, "")
         self._checks: dict[str, _Check] = {}
         self._host_answers: dict[Question, object] = {}
-        #: One copy of each list of answers, since thousands of steps may have the same.
-        self._shared: dict[AnswerList, AnswerList] = {}
+        #: One copy of each answer, since thousands of steps may have the same.
+        self._shared: dict[tuple[Question, object], tuple[Question, object]] = {}
         self.explains = False
         #: What stops a signature that runs commands.
         self.halt: Halt | None = None
@@ -169,7 +169,7 @@ class Freshness(Dependency):  # type: ignore[misc]
         task.values = {
             "signature": None if answers is None else check.signature,
             "definition": digest(check.signature, step.inputs, step.outputs),
-            "answers": self._shared.setdefault(answers or (), answers or ()),
+            "answers": tuple(self._shared.setdefault(each, each) for each in answers or ()),
             "discovered_inputs": inputs,
             "discovered_outputs": discovered_outputs,
         }
@@ -188,6 +188,8 @@ class Freshness(Dependency):  # type: ignore[misc]
             self.backend.put(task.name, record._replace(signature=None, discovered_inputs=()))
 
     def _answer(self, question: Question) -> object:
+        if question[0] == "stamp":  # Many compiles ask about the same missing header.
+            return self.checker.info(question[1])
         if question[0] not in ("program", "variable"):  # No step of ours changes these.
             return answer_to(question)
         if question not in self._host_answers:

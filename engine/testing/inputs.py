@@ -1,7 +1,7 @@
 """What a test depends on outside its working directory, as far as its commands show.
 
-That is each program that it starts, each path in an argument or a redirect, and whatever its
-functions ask. The worker only notes the questions, and the scheduling process answers each once.
+That is each program that it starts with its environment, each path in an argument or a redirect,
+and whatever its functions ask. The worker notes the questions, and the scheduler answers each once.
 """
 
 import os
@@ -20,6 +20,12 @@ from ..base.reads import Question, answer_to
 
 #: The questions about a file or a whole tree, about a program on PATH, and one without an answer.
 _PATH, _COMMAND, _UNKNOWABLE = "path", "command", ("unknowable",)
+#: The question about all the variables that a program inherits. It lists those that are replaced.
+_ENVIRONMENT = "environment"
+#: These only tell one shell, login or CI job from the next.
+_OF_SESSION = re.compile(
+    r"_|(OLD)?PWD|SHLVL|WINDOWID|TMUX.*|.*SESSION_ID|(BDOIT|SSH|GITHUB|RUNNER|ACTIONS|CI)_.*"
+)
 _ABOUT_PATHS = (_PATH, "stamp", "kind", "listing")
 _PATH_IN_TEXT = re.compile(r"""(?:(?<![\w./])|(?<=^-\w))(?:\.\.)?/[^\s'":;,|&<>()]+""")
 #: A larger tree is not looked at, so that a test which names it is never cached.
@@ -51,6 +57,8 @@ class TestInputs(System):
         files: list[str],
     ) -> None:
         name = arguments[0].removeprefix("^")
+        if arguments[0] not in BUILTINS:
+            self.questions[_ENVIRONMENT, *changes] = None
         if "/" in name:
             self._note_path(os.path.join(directory, name))
         elif arguments[0] not in BUILTINS:
@@ -106,6 +114,10 @@ def files_in(questions: tuple[Question, ...]) -> list[str]:
 def _answer(question: Question) -> tuple[object, int]:
     if question == _UNKNOWABLE:
         return _UNKNOWABLE, 0
+    if question[0] == _ENVIRONMENT:
+        inherited = os.environ.keys() - question[1:]
+        names = sorted(name for name in inherited if not _OF_SESSION.fullmatch(name))
+        return digest([(name, os.environ[name]) for name in names]), 0
     if question[0] not in (_PATH, _COMMAND, "stamp"):
         return answer_to(question), 0
     path = question[1] if question[0] != _COMMAND else answer_to(("program", question[1]))

@@ -47,7 +47,26 @@ class PreprocessingStep(ToolStep):
         if result.failure:
             return result
         inputs = tuple(header for header in headers if header not in self.inputs)
-        return result._replace(discovered=Discovered(inputs))
+        vacant = (p for p in dict.fromkeys(self._earlier_places(headers)) if not os.path.exists(p))
+        answers = tuple((("stamp", path), None) for path in vacant)
+        return result._replace(discovered=Discovered(inputs, answers=answers))
+
+    def _earlier_places(self, headers: Sequence[str]) -> Iterator[str]:
+        """Yield the places where a new file would be included instead of one of some headers."""
+        # The order in which the compiler searches, whatever that of the options.
+        words = (
+            w for flag in ("-iquote", "-I", "-isystem") for w in option_values(self.command, flag)
+        )
+        searched = [os.path.join(simplified(os.path.join(self.directory, w)), "") for w in words]
+        beside = os.path.join(os.path.dirname(self.command[-1]), "")
+        for header in headers:
+            directory, leaf = os.path.split(header)
+            holders = [n for n, each in enumerate(searched) if header.startswith(each)]
+            for position in holders if header not in self.inputs[:1] else ():
+                name = header.removeprefix(searched[position])
+                yield from (earlier + name for earlier in (beside, *searched[:position]))
+            if not holders and directory.endswith("/include"):
+                yield from (each + leaf for each in searched)
 
     def _read_depfile(self) -> list[str]:
         try:

@@ -42,3 +42,12 @@ def test_some_shard_runs_a_group_that_has_only_a_setup(project):
 def test_a_tag_that_no_test_has_is_named_with_the_nearest(stage):
     stage.script(": tags: slow\ntrue\n")
     assert "did you mean 'slow'?" in stage.test("-E", "not tag(**::slwo)").stderr
+
+
+def test_cached_knows_the_environment_that_a_program_inherits(stage):
+    check = "sh -c 'test -z \"$MODE\"'"
+    stage.script(f"{check} : inherits\nenv MODE= -- {check} : sets\ntrue : builtin\n")
+    stage.until(lambda: set(stage.test("--cached").outcomes.values()) == {"cached"})
+    assert set(stage.test("--cached", env={"SHLVL": "9"}).outcomes.values()) == {"cached"}
+    run = stage.test("--cached", env={"MODE": "strict"}, status=1)
+    assert run.outcomes == {"inherits": "failed", "sets": "cached", "builtin": "cached"}

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -123,3 +124,17 @@ def test_a_group_of_generated_files_is_seen_through(c_project, status_of):
         }
     ).b()
     assert status_of("app") == 5
+
+
+@pytest.mark.parametrize("new", ["first/value.h", "value.h", "first/errno.h"])
+def test_a_new_header_that_comes_before_an_old_one(project, new):
+    project.write(
+        {
+            "build/root.build": "using c\nc{*}: extension = c\n",
+            "buildfile": 'exe{main}: c{main}\nc.poptions += "-I$src_base/first" -Isecond\n',
+            "main.c": '#include <errno.h>\n#include "value.h"\nint main (void) { return VALUE; }\n',
+            "second/value.h": "#define VALUE 0\n",
+        }
+    ).b()
+    assert "2 up to date" in project.write({"first/other.h": ""}).b().stderr
+    assert "#error" in project.write({new: "#error\n"}).b(status=1).stderr

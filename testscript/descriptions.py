@@ -7,12 +7,10 @@ from itertools import takewhile
 from buildscript.shell.tree import Description
 from buildscript.source.diagnostics import UserError
 
-from .marks import Marks, parse_tags
+from .marks import FIELDS, parse_tags
 from .tree import Heading
 
-_FIELDS = ("tags", *Marks._fields)
-_FIELD = re.compile(rf"({'|'.join(_FIELDS)}):\s*(.*)")
-_OTHER_FORMS = {"retry": "retries", "skipped": "skip", "locked": "lock", "tagged": "tags"}
+_FIELD = re.compile(rf"({'|'.join(FIELDS)}):\s*(.*)")
 
 
 def read_heading(lines: Sequence[Description]) -> Heading:
@@ -46,19 +44,3 @@ def read_heading(lines: Sequence[Description]) -> Heading:
         case [summary]:
             return heading._replace(summary=summary)
     return heading
-
-
-def misspelled_field(text: str) -> tuple[str, str] | None:
-    """If a line nearly sets tags or a mark, return the name as it is written and as it is meant."""
-    match = re.match(r"\s*([A-Za-z_-]{3,12}[ \t]*):(?!:)", text)
-    if match is None or match[1] in _FIELDS:
-        return None
-    from difflib import SequenceMatcher
-
-    word = match[1].rstrip().lower()
-    word = _OTHER_FORMS.get(word, word)
-    for name in _FIELDS:
-        is_near = sorted(word) == sorted(name) or SequenceMatcher(None, word, name).ratio() >= 0.8
-        if is_near and word[0] == name[0]:
-            return match[1], name
-    return None

@@ -22,7 +22,7 @@ from buildscript.source.locations import Location, Source
 from buildscript.syntax.tree import Lookup, Part, Quoted, Variable, Word
 from buildscript.values.context import Context
 
-from .descriptions import misspelled_field
+from .near_misses import field_warnings, variable_warnings
 
 #: What `$(...)` often holds in sh, and is no likely name for a variable.
 _COMMANDS = "pwd|date|hostname|id|ls|mktemp|nproc|tty|uname|whoami"
@@ -42,8 +42,9 @@ def habit_warnings(
         if type(head) is PlainCommand:
             continue
         if type(head) is Description:
-            yield from _field(head)
+            yield from field_warnings(head.text, head.at)
         elif type(head) is Assignment:
+            yield from variable_warnings(head.name.literal or "", head.at)
             yield from _prefix(head, sources)
             yield from _comment(head.value.words)
         elif command := _command(line):
@@ -78,7 +79,7 @@ def _command(line: Line) -> CommandLine | None:
 def _colon(description: Description) -> Iterator[Diagnostic]:
     text, (source, offset) = description.text, description.at
     if ":" in text:
-        yield from _field(description)
+        yield from field_warnings(text, description.at)
     touches = source.text[offset - 1] not in " \t"
     if source.text[offset] != ":" or not (touches or ">" in text or "=" in text):
         return
@@ -107,13 +108,6 @@ def _always_false(condition: CommandLine) -> Iterator[Diagnostic]:
     ):
         message = "the builtin test has only -f and -d, so it never succeeds here"
         yield _warning(message, condition.at, "for the system's program, write ^test")
-
-
-def _field(description: Description) -> Iterator[Diagnostic]:
-    if ":" in description.text and (names := misspelled_field(description.text)):
-        written, meant = names
-        message = f"'{written}:' is not a mark, so this line is only a description"
-        yield _warning(message, description.at, f"did you mean '{meant}:'?")
 
 
 def _prefix(assignment: Assignment, sources: Sequence[Source]) -> Iterator[Diagnostic]:

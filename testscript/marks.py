@@ -42,6 +42,8 @@ class Marks(NamedTuple):
 
 
 NO_MARKS = Marks()
+#: What a line of a description can set.
+FIELDS = ("tags", *Marks._fields)
 
 
 def parse_tags(text: str) -> frozenset[str]:

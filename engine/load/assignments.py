@@ -15,6 +15,7 @@ from buildscript.values.names import Name, Names, Pattern, Patterns, show
 from buildscript.values.type_names import type_named
 from buildscript.values.types import STRING, TYPES
 from buildscript.values.value import Value, ValueType
+from testscript.near_misses import variable_warnings
 
 from ..model.scopes import Scope
 from ..model.targets import Prerequisite, Target
@@ -50,6 +51,8 @@ def variable_name(scope: Scope, link: Link, names: Names | None = None) -> str:
         raise UserError(f"the variable name '{name}' has a space in it", link.at)
     if name not in scope.workspace.declared and (why := _why_reserved(name)):
         raise UserError(f"the variable name '{name}' is reserved", link.at, [why])
+    for warning in variable_warnings(name, link.at):
+        scope.workspace.warn(warning)
     if link.attributes:
         declare(scope, name, Expander(scope).attributes(link.attributes))
     return name

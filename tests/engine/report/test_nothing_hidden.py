@@ -82,3 +82,9 @@ echo '/usr/bin' >'old'
     accepted = script.replace("'old'", "'/usr/bin'").replace("saved", "wrote")
     assert (project / "testscript").read_text() == accepted
     assert (project / "expected").read_text() == "old\n"
+
+
+def test_a_hint_is_never_the_name_that_failed(project):
+    project.write({"buildfile": "./: file{notes}\n"})
+    (project / "notes").symlink_to("nowhere")
+    assert "did you mean" not in project.b(status=1).stderr

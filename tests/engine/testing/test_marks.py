@@ -181,3 +181,12 @@ def test_each_try_has_the_whole_timeout_and_a_directory_even_if_all_are_kept(sta
     variables = "config.test.timeout=/2", "config.test.output=keep"
     run = stage.test("-j2", "--retries", "5", "--leaks", "fail", *variables)
     assert run.outcomes == {"slow": "flaky", "leaky": "flaky"}
+
+
+def test_a_near_miss_of_a_setting_draws_a_warning(project):
+    project.script("test.sanbox = true\ntest.fancy = 1\ntrue\n")
+    project.write({"buildfile": "./: testscript\ntestscript{*}: test.tag = slow\n"})
+    said = project.b("test").stderr
+    assert said.count("warning") == 2
+    assert "buildfile:2:16: warning: test.tag says nothing to tests" in said
+    assert "did you mean 'test.sandbox'?" in said

@@ -61,4 +61,5 @@ def _dumps(message: object, number_of: Any) -> bytes:
         persistent_id = staticmethod(number_of)
 
     Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(message)
+    del Pickler.persistent_id  # A class lives on until a collection, with all that it can reach.
     return file.getvalue()

@@ -50,6 +50,8 @@ class Dispatcher(TaskDispatcher):  # type: ignore[misc]
         if forget:
             del self.tasks[task.name]
             self.nodes[task.name] = _Forgotten(node.run_status)
+            # These close circles of references, and the collector seldom runs.
+            node.generator = task.actions[0].task = None
         return self.dispatch() if self.ready else []
 
     def is_blocked(self, task: Task) -> bool:

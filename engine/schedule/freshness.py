@@ -174,6 +174,7 @@ class Freshness(Dependency):  # type: ignore[misc]
             "discovered_outputs": discovered_outputs,
         }
         super().save_success(task)
+        del self.backend.places[task.name]
 
     def remove_success(self, task: Task) -> None:
         step, result = step_of(task), result_of(task)

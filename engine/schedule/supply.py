@@ -24,9 +24,11 @@ class TaskSupply:
         self._unmade: dict[str, Step] = {}
         #: The generated files that are.
         self.made: set[str] = set()
-        # Most tests go in source order. Those can wait to become tasks until a worker is free.
+        #: Whether a step may turn out to need any build, so that all of those have to be tasks.
+        self._discovers = any(isinstance(s, BuildStep) and s.discovers for s in plan.every)
+        # Most steps go in source order. Those can wait to become tasks until a worker is free.
         steps, first = plan.steps, len(plan.steps)
-        while first and _keeps_its_turn(steps[first - 1], priorities):
+        while first and self._keeps_its_turn(steps[first - 1], priorities):
             first -= 1
         self._backlog = iter(steps[first:])
         self._first = self._add([*steps[:first], *plan.on_demand])[:first]
@@ -41,11 +43,12 @@ class TaskSupply:
 
     def finished(self, step: Step, passed: bool) -> list[Step]:
         """Return the steps that were waiting only for this one."""
-        if passed and isinstance(step, BuildStep):
+        if passed and self._discovers and isinstance(step, BuildStep):
             self.made.update(step.outputs)
             for path in step.outputs:
                 self._unmade.pop(path, None)
-        ready = self.dispatcher.finished(self.task_of(step), forget=step.kind is Kind.TEST)
+        forget = step.kind is Kind.TEST or (step.kind is Kind.BUILD and not self._discovers)
+        ready = self.dispatcher.finished(self.task_of(step), forget)
         return list(map(step_of, ready))
 
     def makers(self, step: Step, paths: Iterable[str]) -> set[str]:
@@ -67,12 +70,12 @@ class TaskSupply:
             tasks.append(task := make_task(name, step, []))
             task.task_dep = [numbers[each] for each in step.after]
             self.dispatcher.add(task)
-            if isinstance(step, BuildStep):
+            if self._discovers and isinstance(step, BuildStep):
                 self._unmade.update(dict.fromkeys(step.outputs, step))
         return tasks
 
-
-def _keeps_its_turn(step: Step, priorities: Mapping[Step, Priority]) -> bool:
-    """Whether a step has no reason to start before those listed ahead of it."""
-    of_tests = step.kind in (Kind.SETUP, Kind.TEST)
-    return step.kind is Kind.TEARDOWN or (of_tests and not priorities[step][0])
+    def _keeps_its_turn(self, step: Step, priorities: Mapping[Step, Priority]) -> bool:
+        """Whether a step has no reason to start before those listed ahead of it."""
+        if step.kind in (Kind.SETUP, Kind.TEST):
+            return not priorities[step][0]
+        return step.kind is Kind.TEARDOWN or not self._discovers

@@ -48,7 +48,9 @@ class Builders:
         print(title)
         for name, command in self._commands.items():
             _remove_outputs(command)
-            print(f"  {command.observe()[0]:5.0f} MB {name}", flush=True)
+            print(f"  {command.peak_resident():5.0f} MB {name}", flush=True)
+        _remove_outputs(ours := self._commands["bdoit"])
+        print(f"  {ours.observe()[0]:5.0f} MB in all the processes of bdoit", flush=True)
 
 
 def _remove_outputs(command):

@@ -42,6 +42,15 @@ class Command(NamedTuple):
             self.check(process, log)
             return time.perf_counter() - started
 
+    def peak_resident(self):
+        """Return the megabytes of its largest process, which is what `time -v` reports."""
+        with tempfile.TemporaryFile() as log:
+            _, process = self.start(log)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            self.check(process, log)
+        return usage.ru_maxrss * 1024 / 1e6
+
     def observe(self):
         """Return the peak megabytes of all its processes, and the CPU seconds of it and of them.
 

@@ -6,7 +6,7 @@ from buildscript.shell.tree import Assignment, Body, Loop
 from buildscript.source.diagnostics import UserError
 from buildscript.syntax.tree import Call, Group, Lookup, Subscript, Values, Variable, Word, walk
 from buildscript.values.context import Context
-from buildscript.values.names import Name, join_pair, pairs
+from buildscript.values.names import Name, Names, join_pair, pairs
 from buildscript.values.targets import TargetType, identify
 from buildscript.values.value import Value
 
@@ -21,8 +21,8 @@ _OF_TARGETS = ("path", "process_path", "target.path", "target.process_path")
 class FrozenContext(Context):
     """The answers of a context to all that a recipe can ask, if `variables_read` knows it."""
 
-    def __init__(self, bindings: Bindings, variables: Iterable[str]) -> None:
-        context, names = bindings.context, bindings.targets + bindings.prerequisites
+    def __init__(self, bindings: Bindings, variables: Iterable[str], names: Names) -> None:
+        context = bindings.context
         self._types = context.target_types()
         self._base = context.pattern_base()
         self._values = {name: context.lookup(name) for name in variables}

@@ -5,9 +5,11 @@ import os
 import stat
 import time
 from collections.abc import Container, Mapping
+from functools import cache
 
 from buildscript.builtins import NAMES as BUILTINS
 from buildscript.files.stamps import stamp_of
+from buildscript.files.system import SYSTEM
 from buildscript.process.spawning import find_program
 from buildscript.source.diagnostics import UserError
 
@@ -16,6 +18,12 @@ from ...model.steps import Discovered
 
 #: Tools of every kind take the time from here, so as to be reproducible.
 _CLOCK_VARIABLE = "SOURCE_DATE_EPOCH"
+
+
+@cache
+def _on_path(name: str, search_path: str | None) -> str | None:
+    """An answer that has become wrong only has the recipe run once more, in the next build."""
+    return SYSTEM.program(name)
 
 
 class RecipeInputs(Reads):
@@ -36,7 +44,9 @@ class RecipeInputs(Reads):
             self.getenv(_CLOCK_VARIABLE)
             name = arguments[0].removeprefix("^")
             if "/" not in name and "PATH" not in changes:
-                paths.append(self.program(name) or "")
+                found = _on_path(name, os.environ.get("PATH"))
+                paths.append(found or "")
+                self.answers.setdefault(("program", name), found)
             else:
                 with contextlib.suppress(UserError):  # Starting it will say so.
                     paths.append(find_program(name, directory, changes))

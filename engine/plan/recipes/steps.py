@@ -13,7 +13,7 @@ from buildscript.shell.tree import Assignment, Body, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.source.digests import digest
 from buildscript.syntax.tree import Call, Lookup, walk
-from buildscript.values.names import Name
+from buildscript.values.names import Name, join_pair, pairs
 from buildscript.values.targets import identify, join_extension
 
 from ...load.outlines import (
@@ -27,6 +27,7 @@ from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, fa
 from ...model.targets import Recipe, Target, relative
 from .freezing import FrozenContext
 from .inputs import RecipeInputs
+from .plain import spelled_out
 from .scope import Bindings, RecipeScope
 from .templates import Template, body_of, template_of
 
@@ -125,11 +126,16 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         tools = (
             name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path"
         )
+        # A plain recipe needs no more of its targets than their paths, and its title.
+        is_plain = self._plain_paths() is not None
+        names = () if is_plain else self.bindings.targets + self.bindings.prerequisites
         try:
-            frozen = FrozenContext(self.bindings, (*variables, *tools))
+            frozen = FrozenContext(self.bindings, (*variables, *tools), names)
         except UserError:
             return None
         saved = copy.copy(self)
+        if is_plain:
+            saved.title = self.title
         saved.bindings = self.bindings._replace(context=frozen)
         return saved
 
@@ -167,8 +173,23 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
                         scope.run([statement])
             return scope.tracked
 
+    def _plain_paths(self) -> dict[str, list[str]] | None:
+        """Return the paths of `$>` and `$<`, if the recipe can do without its tree."""
+        if not self.template.plain_lines:
+            return None
+        _, _, made, used, known = self.bindings
+        try:
+            paths = {
+                variable: [known[join_pair(*pair)] for pair in pairs(names)]
+                for variable, names in ((">", made), ("<", used))
+            }
+        except KeyError:  # Some target is no file, which `$path()` will say if it is asked.
+            return None
+        return paths if all(paths.values()) else None
+
     def build(self, given: Given) -> Result:
-        body = self.body
+        lines, paths = self.template.plain_lines, self._plain_paths()
+        body = spelled_out(lines, self.recipe.start, paths) if lines and paths else self.body
         if not self.template.is_checked:
             check_preamble(body)
             if self.outputs and "clear" not in self.recipe.outline.depdb:

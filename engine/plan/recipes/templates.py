@@ -6,15 +6,14 @@ source takes a tenth of the time of parsing it, and needs no parser.
 
 import io
 import pickle
-import re
 from typing import NamedTuple
 
 from buildscript.shell.tree import Body, Directive
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
-from buildscript.syntax.tree import Values, Variable
 
 from ...model.targets import Recipe
+from .plain import PlainLines, plain_diag, plain_lines
 
 
 class Template(NamedTuple):
@@ -25,6 +24,7 @@ class Template(NamedTuple):
     has_diag: bool
     #: The words of its `diag` line, if each is plain text, `$<` or `$>`.
     plain_diag: tuple[str, ...] | None
+    plain_lines: PlainLines | None
     #: The variables that it can read, or None if it can ask more of the workspace than that.
     variables: tuple[str, ...] | None
     #: Whether it has passed the checks that come before running it.
@@ -58,21 +58,8 @@ def _parsed(recipe: Recipe, text: str) -> Template:
     except UserError:
         is_checked = False
     diag = next((statement for statement in body if isinstance(statement, Directive)), None)
-    plain = _plain_words(diag.value) if diag else None
-    return Template(tree.getvalue(), diag is not None, plain, variables_read(body), is_checked)
-
-
-def _plain_words(values: Values) -> tuple[str, ...] | None:
-    words = []
-    for word in values.words:
-        match word.parts:
-            case (Variable(name="<" | ">" as name),):
-                words.append(f"${name}")
-            case _ if re.fullmatch(r"\w[\w+.-]*", text := word.literal or ""):
-                words.append(text)
-            case _:
-                return None
-    return None if values.attributes else tuple(words)
+    plain = plain_diag(diag) if diag else None, plain_lines(body)
+    return Template(tree.getvalue(), diag is not None, *plain, variables_read(body), is_checked)
 
 
 def body_of(recipe: Recipe, template: Template) -> Body:

@@ -391,3 +391,21 @@ def test_dynamic_targets_are_tracked_replaced_and_cleaned(stage):
     stage.write({"list": "p\ns\n\n"}).b(status=1)
     stage.b("clean")
     assert files_in(stage.root) == before - {"fine"}
+
+
+@pytest.mark.parametrize(
+    ("command", "needs"),
+    [
+        *((command, "file{a}") for command in ("cp", "^ls --bad", "missing", "env -- cp")),
+        *(("^cp", needs) for needs in ("file{'b c'}", "file{a} alias{d}", "")),
+    ],
+)
+def test_a_plain_recipe_does_what_its_tree_would(project, command, needs):
+    runs = []
+    for last in ("     ", "x = 1"):  # An assignment makes it one that is not plain.
+        body = f"diag make $>\n{command} $path($<) $path($>)\n{last}"
+        buildfile = f"./: file{{out}}\nalias{{d}}:\nfile{{out}}: {needs}\n{{{{\n{body}\n}}}}\n"
+        run = project.write({"buildfile": buildfile, "a": "", "b c": ""}).b("-v", status=None)
+        runs.append((run.returncode, re.sub(r"\[.*s\]", "", run.stderr)))
+        (project / "out").unlink(missing_ok=True)
+    assert runs[0] == runs[1]

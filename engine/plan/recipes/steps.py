@@ -53,8 +53,7 @@ class _RunsRecipe(Step):
     def title(self) -> str:  # type: ignore[override]
         """The `diag` line, as far as it can be had without running a command."""
         if (words := self.template.plain_diag) is not None:  # Most are, and need no tree.
-            own = {"$>": self.bindings.targets, "$<": self.bindings.prerequisites}
-            return self._shown([name for word in words for name in own.get(word, (Name(word),))])
+            return " ".join(filter(None, map(self._shown_word, words)))
         body = self.body if self.template.has_diag else ()
         for position, statement in enumerate(body):
             if isinstance(statement, Directive):
@@ -65,6 +64,12 @@ class _RunsRecipe(Step):
         programs = (p for p in self.recipe.outline.programs if p not in _PSEUDO_BUILTINS)
         verb = self.recipe.diag or next((p for p in programs if p[0] != "$"), self.operation)
         return f"{os.path.basename(verb.removeprefix('^'))} {self.subject}"
+
+    def _shown_word(self, word: str) -> str:
+        if word == "$>":
+            is_alone = len(self.bindings.targets) == 1
+            return self.subject if is_alone else self._shown(self.bindings.targets)
+        return self._shown(self.bindings.prerequisites) if word == "$<" else word
 
     def _shown(self, names: Sequence[Name]) -> str:
         shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)

@@ -178,7 +178,7 @@ class Step:
             result = Result(Outcome.INTERRUPTED)
         except STEP_ERRORS as error:
             result = failed(failure_of(error, self.at))
-        return result._replace(seconds=max(now() - start, 1e-6))
+        return Result._make((result.outcome, max(now() - start, 1e-6), *result[2:]))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"

@@ -1,6 +1,7 @@
 """What the steps of the test operation share: turning a run into a result, and retrying."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from buildscript.shell.failures import LEFT_RUNNING, Failure
 from buildscript.shell.shell import Shell
@@ -8,6 +9,7 @@ from buildscript.source.diagnostics import UserError
 from testscript.directories import discard
 from testscript.scopes import State
 
+from ..base.reads import Question
 from ..model.cases import Case
 from ..model.steps import (
     STEP_ERRORS,
@@ -22,6 +24,8 @@ from ..model.steps import (
 )
 from .inputs import TestInputs
 from .settings import Settings
+
+_PASS = Result()
 
 
 class ScriptStep(Step):
@@ -56,7 +60,7 @@ class ScriptStep(Step):
             failure = Failure(leaked.diagnostic, directory=directory)
             result = failed(failure).with_details(leaks=result.test.leaks)
         if inputs.questions:
-            result = result.with_details(inputs=tuple(inputs.questions))
+            result = _with_inputs(result, tuple(inputs.questions))
         if shell.log or shell.corrections:
             corrections = tuple(shell.corrections or ())
             result = result.with_details(corrections=corrections)
@@ -126,6 +130,16 @@ class Foregone(Step):
 
     def perform(self, given: Given) -> Result:
         return self.result
+
+
+def _with_inputs(result: Result, inputs: tuple[Question, ...]) -> Result:
+    return _plain_pass(inputs) if result == _PASS else result.with_details(inputs=inputs)
+
+
+@lru_cache(maxsize=16)
+def _plain_pass(inputs: tuple[Question, ...]) -> Result:
+    """Most tests come to the same result as the one before."""
+    return _PASS.with_details(inputs=inputs)
 
 
 def _without_directory(failure: Failure) -> Failure:

@@ -60,7 +60,7 @@ class TestInputs(System):
         if arguments[0] not in BUILTINS:
             self.questions[_ENVIRONMENT, *changes] = None
         if "/" in name:
-            self._note_path(os.path.join(directory, name))
+            self._note_path(name if name[0] == "/" else os.path.join(directory, name))
         elif arguments[0] not in BUILTINS:
             self.questions[_COMMAND, name] = None
         # A directory on PATH holds the programs that this one may start in turn.

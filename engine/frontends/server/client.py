@@ -22,12 +22,15 @@ def run_on_server(program: str) -> int | None:
     if sys.platform != "linux" or "BDOIT_SCOPES" in os.environ or "--debug" in sys.argv:
         return None
     connection = _socket.socket(_socket.AF_UNIX)
+    watched, held = os.pipe()  # The run ends when this closes, which it does with us.
     try:
-        pid = _hand_over(connection, program)
+        pid = _hand_over(connection, program, watched)
     except (OSError, EOFError, ValueError):
         pid = None
+    os.close(watched)
     if pid is None:
         connection.close()
+        os.close(held)
         return None
     _forward_signals(pid)
     try:
@@ -61,7 +64,7 @@ def stop_servers() -> int:
     return count
 
 
-def _hand_over(connection: _socket.socket, program: str) -> int | None:
+def _hand_over(connection: _socket.socket, program: str, watched: int) -> int | None:
     """Return the process that stands ready to run the command."""
     path = protocol.socket_path()
     connection.settimeout(_ANSWERING)
@@ -71,7 +74,7 @@ def _hand_over(connection: _socket.socket, program: str) -> int | None:
         _start_server(program, path)
         return None
     descriptors = _inherited_descriptors()
-    if not protocol.is_same_user(connection) or len(descriptors) >= protocol.MOST_DESCRIPTORS:
+    if not protocol.is_same_user(connection) or len(descriptors) + 2 > protocol.MOST_DESCRIPTORS:
         return None
     os.umask(umask := os.umask(0))
     limits = {getattr(resource, name) for name in dir(resource) if name.startswith("RLIMIT_")}
@@ -86,7 +89,7 @@ def _hand_over(connection: _socket.socket, program: str) -> int | None:
     }
     directory = os.open(".", os.O_PATH)
     try:
-        protocol.send(connection, command, [directory, *descriptors])
+        protocol.send(connection, command, [directory, watched, *descriptors])
     finally:
         os.close(directory)
     pid: int | None = protocol.receive(connection)[0]

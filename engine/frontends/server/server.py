@@ -118,16 +118,15 @@ def _run(
     status = 1
     try:
         try:
-            connection = _take_descriptors(connection, command["descriptors"], descriptors)
+            connection, watched = _take_descriptors(connection, command["descriptors"], descriptors)
             _take_settings(command)
         except (OSError, ValueError):
             protocol.send(connection, None)
             raise
         protocol.send(connection, os.getpid())
         protocol.receive(connection)  # A client that has given up on us says nothing.
-        _end_with(connection)
+        _end_with(watched)
         status = perform()
-        fcntl.fcntl(connection, fcntl.F_SETFL, 0)
         for descriptor in command["descriptors"]:  # Whoever reads our pipes need not wait for us.
             os.close(descriptor)
         protocol.send(connection, status)
@@ -139,8 +138,8 @@ def _run(
 
 def _take_descriptors(
     connection: socket.socket, numbers: list[int], received: list[int]
-) -> socket.socket:
-    """Have just the client's descriptors, under its numbers, and the connection above them."""
+) -> tuple[socket.socket, int]:
+    """Have the client's descriptors under its numbers, and return our two, which are above them."""
     directory, *others = received
     os.fchdir(directory)
     signal.set_wakeup_fd(-1)
@@ -149,10 +148,10 @@ def _take_descriptors(
         fcntl.fcntl(each, fcntl.F_DUPFD_CLOEXEC, floor) for each in (connection.detach(), *others)
     ]
     os.closerange(0, floor)
-    for number, descriptor in zip(numbers, moved[1:], strict=True):
+    for number, descriptor in zip(numbers, moved[2:], strict=True):
         os.dup2(descriptor, number)
         os.close(descriptor)
-    return socket.socket(fileno=moved[0])
+    return socket.socket(fileno=moved[0]), moved[1]
 
 
 def _take_settings(command: dict[str, Any]) -> None:
@@ -170,13 +169,16 @@ def _take_settings(command: dict[str, Any]) -> None:
         signal.signal(number, signal.SIG_IGN if number in command["ignored"] else usual)
 
 
-def _end_with(connection: socket.socket) -> None:
-    """Have the system kill us when the client is gone, as it would be if it ran the command."""
-    fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
-    fcntl.fcntl(connection, fcntl.F_SETSIG, signal.SIGKILL)
-    fcntl.fcntl(connection, fcntl.F_SETFL, os.O_ASYNC)
+def _end_with(pipe: int) -> None:
+    """Have the system kill us when the client is gone, as it would be if it ran the command.
+
+    Nothing is ever written to this pipe. The connection would also signal the client's last words.
+    """
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
     poller = select.poll()
-    poller.register(connection, select.POLLIN)
+    poller.register(pipe, select.POLLIN)
     if poller.poll(0):
         os._exit(1)
 

@@ -101,3 +101,8 @@ def test_it_ends_when_its_code_changes(cold, tmp_path):
     os.utime(tmp_path / "site/bdoit/run/session.py")
     assert not is_served(cold)
     cold.until(lambda: old.isdisjoint(servers(cold)))
+
+
+def test_no_run_is_killed_by_the_words_that_start_it(warm):
+    warm.write({"buildfile": "./:\n"})
+    assert {warm.b("noop", status=None).returncode for _ in range(100)} == {0}

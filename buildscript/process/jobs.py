@@ -127,7 +127,7 @@ class Job:
         for thread in self._threads:
             thread.join(1)
         try:
-            for descriptor in list(self._outputs):
+            for descriptor in self._unfinished_outputs():
                 self._take_rest(descriptor)
         finally:
             for descriptor in self._owned:
@@ -151,6 +151,16 @@ class Job:
                     self.statuses[self._pids.pop(pid)] = status
         if not events and Worker.current:
             Worker.current.reap()  # The command may be waiting for an orphan to be gone.
+
+    def _unfinished_outputs(self) -> list[int]:
+        """Leave out the pipes that are empty and closed, as most are, at the cost of one call."""
+        if len(self._outputs) < 2:
+            return list(self._outputs)
+        poller = select.poll()
+        for descriptor in self._outputs:
+            poller.register(descriptor, select.POLLIN)
+        events = dict(poller.poll(0))
+        return [each for each in self._outputs if events.get(each) != select.POLLHUP]
 
     def _take_rest(self, descriptor: int) -> None:
         os.set_blocking(descriptor, False)

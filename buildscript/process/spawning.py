@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 from collections.abc import Mapping, Sequence
+from operator import methodcaller
 
 from ..files.system import programs_on
 from ..source.diagnostics import UserError
@@ -19,6 +20,9 @@ from .host import CORRECTIONS
 Changes = Mapping[str, str | None]
 
 _libc = ctypes.CDLL(None, use_errno=True)
+
+#: `os.fsencode`, without its layer of Python.
+_encoded = methodcaller("encode", sys.getfilesystemencoding(), sys.getfilesystemencodeerrors())
 
 _Opaque = ctypes.c_uint64 * 64  # Room for any of the C library's spawn structures.
 _SET_GROUP, _SET_SIGNAL_DEFAULTS, _SET_SIGNAL_MASK, _SET_SESSION = 2, 4, 8, 0x80
@@ -61,7 +65,7 @@ class Environment:
         """Return the array for one child, which is valid for as long as this object is."""
         block = type(self._entries).from_buffer_copy(self._entries)
         if self._sets_pwd:
-            block[0] = b"PWD=" + os.fsencode(directory.rstrip("/") or "/")
+            block[0] = b"PWD=" + _encoded(directory.rstrip("/") or "/")
         if self._prefix:
             block[self._sets_pwd] = self._prefix + suffix.encode()
         return block
@@ -97,8 +101,8 @@ def spawn(
     new_session: bool,
 ) -> int:
     """Start a program as the leader of a process group, with `streams` as its 0, 1 and 2."""
-    encoded = [os.fsencode(argument) for argument in arguments]
-    if any(b"\0" in argument for argument in encoded):
+    encoded = list(map(_encoded, arguments))
+    if b"\0" in b"".join(encoded):
         raise UserError(f"cannot run {arguments[0]}: an argument holds a NUL character")
     start = _posix_spawn if _HAS_SPAWN else _popen
     try:
@@ -122,12 +126,12 @@ def _posix_spawn(
     actions, pid = _Opaque(), ctypes.c_int()
     _libc.posix_spawn_file_actions_init(actions)
     try:
-        _libc.posix_spawn_file_actions_addchdir_np(actions, os.fsencode(directory))
+        _libc.posix_spawn_file_actions_addchdir_np(actions, _encoded(directory))
         for number, descriptor in enumerate(streams):
             _libc.posix_spawn_file_actions_adddup2(actions, descriptor, number)
         error = _libc.posix_spawn(
             ctypes.byref(pid),
-            os.fsencode(path),
+            _encoded(path),
             actions,
             _NEW_SESSION if new_session else _NEW_GROUP,
             (ctypes.c_char_p * (len(encoded) + 1))(*encoded),

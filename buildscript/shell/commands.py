@@ -101,9 +101,10 @@ def _expand(
             program, out = next(pairs(names))
             yield Argument(expander.context.target_path(program, out), word.at)
             names = names[2 if out else 1 :]
-        if typed := next((name for name in names if name.type), None):
-            hint = "$path(...) gives the path of a target"
-            raise UserError(f"{typed} is a target, not an argument", first.at, [hint])
+        for name in names:
+            if name.type:
+                hint = "$path(...) gives the path of a target"
+                raise UserError(f"{name} is a target, not an argument", first.at, [hint])
         pieces = texts(names)
     for piece in pieces:
         if literal or not needs_relexing(piece):

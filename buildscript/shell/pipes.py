@@ -283,10 +283,20 @@ def _open(path: str, flow: Flow, job: Job) -> int:
         raise UserError("a path cannot hold a NUL character") from None
 
 
+def _is_plain_success(stage: Stage) -> bool:
+    """Whether a command that has exited with 0 was to, and has printed just its literal texts."""
+    for check in stage.checks:
+        if check.matcher or check.regex or check.file or not check.spool.holds(check.expected):
+            return False
+    return stage.command.status is None
+
+
 def _judge(
     shell: "Shell", stages: list[Stage], statuses: list[int | None], timer: Timer, decisive: bool
 ) -> Failure | None:
     """Judge the last command first: its failure is often why those before it lost their reader."""
+    if statuses == [0] and shell.corrections is None and _is_plain_success(stages[0]):
+        return None
     ended = list(zip(stages, statuses, strict=True))[::-1]
     for stage, status in ended:
         if status and status != -signal.SIGPIPE and stage.command.is_crash(status):

@@ -260,7 +260,8 @@ class Shell(InnerContext):
         failure = None
         for index, pipe in enumerate(pipes):
             if not pipe.operator or (pipe.operator == "&&") == (failure is None):
-                last_chance = all(later.operator != "||" for later in pipes[index + 1 :])
+                rest = pipes[index + 1 :]
+                last_chance = not rest or all(later.operator != "||" for later in rest)
                 try:
                     failure = self._run_pipe(pipe, decisive and last_chance)
                 except UserError as error:

@@ -27,6 +27,7 @@ class Executor:
         return False
 
     def line_up(self, step: Step) -> None:
+        """Take the step of which `can_line_up` has just said so."""
         raise NotImplementedError
 
     def begun(self) -> list[Step]:

@@ -23,7 +23,7 @@ from .workers import WorkerProcess
 #: Seconds that an interrupted worker has to end its step, before it is killed.
 _STOP_SECONDS = processes.GRACE + 2
 #: The seconds of work to line up for a worker, and the most steps that may be.
-_LOOKAHEAD, _LONGEST_LINE = 0.06, 100
+_LOOKAHEAD, _LONGEST_LINE = 0.12, 150
 
 
 class Pool(Executor):
@@ -41,6 +41,8 @@ class Pool(Executor):
         #: Steps that were lined up and taken back, and those whose turn has newly come.
         self._taken_back: deque[tuple[Step, Given]] = deque()
         self._begun: list[Step] = []
+        #: The worker that `can_line_up` has last found.
+        self._chosen: WorkerProcess | None = None
         self._holdings: set[processes.Holding] = set()
         self._kill_at: float | None = None
         self._grace = processes.GRACE
@@ -59,12 +61,12 @@ class Pool(Executor):
         worker.start(step, self._numbers[step], given)
 
     def can_line_up(self, step: Step) -> bool:
-        return not self._taken_back and self._shortest_line(step) is not None
+        self._chosen = None if self._taken_back else self._shortest_line(step)
+        return self._chosen is not None
 
     def line_up(self, step: Step) -> None:
-        worker = self._shortest_line(step)
-        assert worker is not None
-        worker.line_up(step, self._numbers[step])
+        assert self._chosen is not None
+        self._chosen.line_up(step, self._numbers[step])
 
     def _shortest_line(self, step: Step) -> WorkerProcess | None:
         best, shortest = None, min(_LOOKAHEAD / self._seconds[step.kind] - 1, _LONGEST_LINE)
@@ -87,7 +89,7 @@ class Pool(Executor):
             ended = self._wind_down(self._kill_at)
         line = min((worker.steps for worker in self._workers.values()), key=len, default=None)
         if line and len(line) > 3 and not self._begun:  # Take in results in bulk.
-            time.sleep(min(len(line) * self._seconds[line[0].kind] / 2, _LOOKAHEAD))
+            time.sleep(min(len(line) * self._seconds[line[0].kind], _LOOKAHEAD) / 3)
         for descriptor, _ in self._poller.poll(0 if ended or self._begun else seconds * 1000):
             worker = self._workers[descriptor]
             waiting = list(worker.steps)[1:]

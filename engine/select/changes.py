@@ -67,10 +67,19 @@ class Changes:
 
     def touching(self, path: str) -> set[str]:
         """Return the changes to this file: to itself, a link to it or a submodule around it."""
-        if not self.paths:
+        if not self.paths or (self._leaves.isdisjoint(path.split("/")) and self._is_direct(path)):
             return set()
         final = os.path.realpath(path) if os.path.islink(path) else self.real(path)
         return self.paths.intersection([self.real(path), *_outwards(path), *_outwards(final)])
+
+    @cached_property
+    def _leaves(self) -> set[str]:
+        return set(map(os.path.basename, self.paths))
+
+    def _is_direct(self, path: str) -> bool:
+        """Whether no link leads to a file, so that only its own names can be a changed one's."""
+        directory = path.rpartition("/")[0]
+        return self._real_directory(directory) == directory and not os.path.islink(path)
 
     def package_around(self, path: str) -> Project | None:
         return next(filter(None, map(self._packages.get, _outwards(path))), None)

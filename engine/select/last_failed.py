@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import Any
 
 from buildscript.source.diagnostics import Diagnostic
 from buildscript.values.targets import DIR, TargetName
@@ -27,22 +28,24 @@ class LastFailed(Selector):
         self._roots = {target: target.project.outermost.out_root for target in targets}
 
     def keeps(self, found: list[Found]) -> Iterator[bool]:
-        self._texts: dict[str, set[str]] = {}
-        for test in found:  # The branches of an `if` may share a name.
-            text = set_of(self._workspace, test.case).text_digest(test.case)
-            self._texts.setdefault(test.key, set()).add(text)
+        results = {target: self._results(root) for target, root in self._roots.items()}
+        # The tests that have passed as they are written now. Branches of an `if` may share a key.
+        settled = {
+            (self._roots[test.target], test.key)
+            for test in found
+            if (fields := results[test.target].get(test.key)) and self._stands(test, fields)
+        }
         for root in dict.fromkeys(self._roots.values()):
             for key in self._vanished(root, found):
                 message = f"{key} did not pass last time, and is no longer there"
                 self._workspace.warn(Diagnostic("warning", message))
                 self._results(root).discard(key)
                 self.empty_reason = ""
-        return map(self._is_due, found)
+        return ((self._roots[test.target], test.key) not in settled for test in found)
 
-    def _is_due(self, test: Found) -> bool:
-        """Whether it failed or has not run, as it is written now."""
-        record = TestRecord(*self._results(self._roots[test.target]).get(test.key, ()))
-        return not record.is_settled or record.text not in self._texts[test.key]
+    def _stands(self, test: Found, fields: tuple[Any, ...]) -> bool:
+        record, tests = TestRecord(*fields), set_of(self._workspace, test.case)
+        return record.is_settled and record.text == tests.text_digest(test.case)
 
     def _results(self, root: str) -> Section:
         return records_in(self._workspace.cache, root)

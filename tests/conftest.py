@@ -1,6 +1,7 @@
 """Fixtures that lay out small projects and run the real `b` command in them."""
 
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -13,6 +14,9 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 BIN = Path(sys.executable).parent
+
+# A shell's background job ignores SIGINT, and so would the doit and the pytest that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Project:

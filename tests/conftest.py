@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 BIN = Path(sys.executable).parent
 
-# A shell's background job ignores SIGINT, and so would the doit and the pytest that tests interrupt.
+# A background job ignores SIGINT, and so would the doit and the pytest that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

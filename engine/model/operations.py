@@ -41,6 +41,8 @@ class Operation(Generic[SessionT]):
     runs_tests = False
     #: Whether it saves the command line's variables, and so has its own word on unused ones.
     saves_configuration = False
+    #: Whether a program that it runs may ask for a password.
+    needs_terminal = False
 
     def prepare(
         self,

@@ -1,6 +1,6 @@
 """The interface of the places where steps run."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from ..model.steps import Given, Result, Step
 
@@ -22,13 +22,9 @@ class Executor:
     def submit(self, step: Step, given: Given) -> None:
         raise NotImplementedError
 
-    def can_line_up(self, step: Step) -> bool:
-        """Whether a step that there is no room for can wait behind one that is given the same."""
-        return False
-
-    def line_up(self, step: Step) -> None:
-        """Take the step of which `can_line_up` has just said so."""
-        raise NotImplementedError
+    def line_for(self, step: Step) -> Callable[[Step], None] | None:
+        """Return what lines a step up behind one that is given the same, if there is such a one."""
+        return None
 
     def begun(self) -> list[Step]:
         """Return the lined-up steps whose turn has come since the last call."""

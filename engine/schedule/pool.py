@@ -10,7 +10,7 @@ import select
 import signal
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from buildscript.process import processes
 from buildscript.shell.failures import Failure
@@ -41,8 +41,6 @@ class Pool(Executor):
         #: Steps that were lined up and taken back, and those whose turn has newly come.
         self._taken_back: deque[tuple[Step, Given]] = deque()
         self._begun: list[Step] = []
-        #: The worker that `can_line_up` has last found.
-        self._chosen: WorkerProcess | None = None
         self._holdings: set[processes.Holding] = set()
         self._kill_at: float | None = None
         self._grace = processes.GRACE
@@ -58,24 +56,18 @@ class Pool(Executor):
         worker = self._idle.pop() if self._idle else self._fork()
         if self._kill_at is not None and self._grace:  # A teardown, after the first interrupt.
             self._kill_at = max(self._kill_at, time.monotonic() + _STOP_SECONDS + step.grace)
-        worker.start(step, self._numbers[step], given)
+        worker.start(step, given)
 
-    def can_line_up(self, step: Step) -> bool:
-        self._chosen = None if self._taken_back else self._shortest_line(step)
-        return self._chosen is not None
-
-    def line_up(self, step: Step) -> None:
-        assert self._chosen is not None
-        self._chosen.line_up(step, self._numbers[step])
-
-    def _shortest_line(self, step: Step) -> WorkerProcess | None:
+    def line_for(self, step: Step) -> Callable[[Step], None] | None:
+        if self._taken_back:
+            return None
         best, shortest = None, min(_LOOKAHEAD / self._seconds[step.kind] - 1, _LONGEST_LINE)
         for worker in self._workers.values():
             line = worker.steps
             alike = line and line[0].kind is step.kind and line[0].sources == step.sources
             if alike and len(line) < shortest:
                 best, shortest = worker, len(line)
-        return best
+        return None if best is None else best.line_up
 
     def begun(self) -> list[Step]:
         begun, self._begun = self._begun, []
@@ -172,7 +164,7 @@ class Pool(Executor):
         return [(s, failed(Failure(UserError(message, s.at).diagnostic))) for s in worker.steps]
 
     def _fork(self) -> WorkerProcess:
-        worker = WorkerProcess(self._steps, self._environment)
+        worker = WorkerProcess(self._steps, self._numbers, self._environment)
         self._workers[worker.results] = worker
         self._poller.register(worker.results, select.POLLIN)
         return worker

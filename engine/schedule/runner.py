@@ -95,9 +95,9 @@ class StepRunner(TaskRunner):
             elif self._runs_here(step) or executor.has_room(step):
                 if self._is_selected(queue.pop(), task):
                     self._start(step, task)
-            elif self._may_line_up(step) and executor.can_line_up(step):
+            elif self._may_line_up(step) and (line_up := executor.line_for(step)):
                 if self._is_selected(queue.pop(), task):
-                    executor.line_up(step)
+                    line_up(step)
                     self._submitted[step] = False
                     queue.started(step)
             elif (lane := executor.lane(step)) is not None:

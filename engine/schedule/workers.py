@@ -14,7 +14,7 @@ import select
 import signal
 import time
 from collections import deque
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 from buildscript.process import processes
@@ -58,7 +58,11 @@ def _send(descriptor: int, message: object) -> None:
 class WorkerProcess:
     """The scheduler's end of a worker."""
 
-    def __init__(self, steps: Sequence[Step], environment: dict[str, str]) -> None:
+    def __init__(
+        self, steps: Sequence[Step], numbers: Mapping[Step, int], environment: dict[str, str]
+    ) -> None:
+        """`numbers` are the positions in `steps`."""
+        self._numbers = numbers
         (jobs, self._jobs), (self.results, results) = os.pipe(), os.pipe()
         self._unread_tickets, self._tickets = os.pipe()
         os.set_blocking(self._unread_tickets, False)
@@ -80,16 +84,16 @@ class WorkerProcess:
         os.close(results)
         self.pid = pid
 
-    def start(self, step: Step, number: int, given: Given) -> None:
+    def start(self, step: Step, given: Given) -> None:
         """Hand an idle worker a step. What the tests of a group are given is sent only once."""
         self.steps.append(step)
         self.busy_since = time.time_ns()
-        _send(self._jobs, (number, None if given is self._given else given))
+        _send(self._jobs, (self._numbers[step], None if given is self._given else given))
         self._given = given
 
-    def line_up(self, step: Step, number: int) -> None:
+    def line_up(self, step: Step) -> None:
         self.steps.append(step)
-        os.write(self._tickets, number.to_bytes(_NUMBER))
+        os.write(self._tickets, self._numbers[step].to_bytes(_NUMBER))
 
     def take_back(self) -> list[tuple[Step, Given]]:
         """Return the steps that are lined up and not begun, with what they were to be given."""

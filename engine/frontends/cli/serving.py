@@ -1,9 +1,28 @@
 """The program that a client starts to have a server, with the path of its socket."""
 
+import os
 import sys
 
-from ..server.server import serve
+from buildscript.source.diagnostics import UserError
+
+from ...load.buildspec import parse_buildspec
+from ...model.workspace import Workspace
+from ...run.operations.registry import OPERATIONS
+from ..server.server import Program, serve
 from . import run_here
+from .arguments import parse_arguments
+
+
+def needs_terminal() -> bool:
+    """Whether the command line may have to ask the user something."""
+    try:
+        options = parse_arguments(sys.argv[1:], os.getcwd()).options
+        workspace = Workspace(options.directory, lambda warning: None, lambda text: None)
+        requests = parse_buildspec(options.buildspec, workspace, OPERATIONS)
+    except UserError:
+        return False  # The run will report it.
+    return options.debug or any(request.operation.needs_terminal for request in requests)
+
 
 if __name__ == "__main__":
-    serve(sys.argv[1], run_here)
+    serve(sys.argv[1], Program(run_here, needs_terminal))

@@ -18,10 +18,8 @@ def run_on_server(program: str) -> int | None:
 
     `program` is the module to start if there is no server.
     """
-    # A run inside a test has to stay in that test's process tree, and a shell needs the terminal.
-    if sys.platform != "linux" or "BDOIT_SCOPES" in os.environ or "--debug" in sys.argv:
-        return None
-    if any("install" in word for word in sys.argv[1:]):  # So does sudo.
+    # A run inside a test has to stay in that test's process tree.
+    if sys.platform != "linux" or "BDOIT_SCOPES" in os.environ:
         return None
     connection = _socket.socket(_socket.AF_UNIX)
     watched, held = os.pipe()  # The run ends when this closes, which it does with us.

@@ -11,7 +11,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from buildscript.files.stamps import stamp_of
 from buildscript.process.host import restore_environment
@@ -25,11 +25,19 @@ _ASKING = 2
 _OURS = ("bdoit", "buildscript", "testscript")
 
 
+class Program(NamedTuple):
+    """What is served. Both are called in a process that has become what the client is."""
+
+    #: Does what `sys.argv` asks, and returns the exit status.
+    run: Callable[[], int]
+    #: The terminal is the one thing that a client cannot hand over.
+    needs_terminal: Callable[[], bool]
+
+
 class Server:
-    def __init__(self, path: str, command: Callable[[], int]) -> None:
-        """`command` does what `sys.argv` asks, and returns the exit status."""
+    def __init__(self, path: str, program: Program) -> None:
         self._path = path
-        self._command = command
+        self._program = program
         #: For each run, the connection to its client.
         self._runs: dict[int, socket.socket] = {}
         self._code = {file: stamp_of(file) for file in _code_files()}
@@ -85,7 +93,7 @@ class Server:
                 return False
             connection.settimeout(None)
             if (pid := os.fork()) == 0:
-                _run(self._command, connection, command, descriptors)
+                _run(self._program, connection, command, descriptors)
             self._runs[pid] = connection.dup()
         except (OSError, EOFError, ValueError):
             pass  # The client runs the command itself.
@@ -109,7 +117,7 @@ def _is_watched(module: str) -> bool:
 
 
 def _run(
-    perform: Callable[[], int],
+    program: Program,
     connection: socket.socket,
     command: dict[str, Any],
     descriptors: list[int],
@@ -120,13 +128,16 @@ def _run(
         try:
             connection, watched = _take_descriptors(connection, command["descriptors"], descriptors)
             _take_settings(command)
+            is_refused = program.needs_terminal()
         except (OSError, ValueError):
+            is_refused = True
+        if is_refused:
             protocol.send(connection, None)
-            raise
+            os._exit(0)
         protocol.send(connection, os.getpid())
         protocol.receive(connection)  # A client that has given up on us says nothing.
         _end_with(watched)
-        status = perform()
+        status = program.run()
         for descriptor in command["descriptors"]:  # Whoever reads our pipes need not wait for us.
             os.close(descriptor)
         protocol.send(connection, status)
@@ -183,7 +194,7 @@ def _end_with(pipe: int) -> None:
         os._exit(1)
 
 
-def serve(path: str, command: Callable[[], int]) -> None:
+def serve(path: str, program: Program) -> None:
     os.chdir("/")
     with open(f"{path}.lock", "ab") as lock:
         try:
@@ -196,7 +207,7 @@ def serve(path: str, command: Callable[[], int]) -> None:
         preload()
         warm_up()
         gc.freeze()
-        server = Server(path, command)
+        server = Server(path, program)
         try:
             server.serve()
         finally:

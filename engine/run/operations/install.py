@@ -34,6 +34,7 @@ class UpdateForInstall(Operation["Session"]):
 
 class Install(Operation["Session"]):
     name = "install"
+    needs_terminal = True
 
     def perform(self, session: "Session", action: Action) -> None:
         with for_install(session.workspace) as installation:
@@ -57,6 +58,7 @@ class Install(Operation["Session"]):
 
 class Uninstall(Operation["Session"]):
     name = "uninstall"
+    needs_terminal = True
 
     def perform(self, session: "Session", action: Action) -> None:
         with for_install(session.workspace):

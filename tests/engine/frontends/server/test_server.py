@@ -25,10 +25,10 @@ def servers(stage):
     return found
 
 
-def is_served(stage, **environment):
+def is_served(stage, *arguments, **environment):
     """Run `b`, and return whether another process did the work."""
     stage.write({"probe/buildfile": "print $process.run(sh -c 'echo $PPID')\n./:\n"})
-    with stage.running("probe/", env=environment) as process:
+    with stage.running(*arguments, "probe/", env=environment) as process:
         return int(stage.finish(process).stdout) != process.pid
 
 
@@ -63,6 +63,13 @@ def test_a_run_has_the_callers_directory_environment_umask_and_input(warm):
     options = {"cwd": "sub", "env": {"WORD": "mine"}, "umask": 0o027, "input": "typed\n"}
     assert warm.b("test", status=1, **options).stdout == "mine\n0027\ntyped\n"
     assert warm.b("test", "config.test=shows", cwd="sub").stdout.startswith("\n00")
+
+
+def test_only_an_operation_that_may_ask_for_a_password_goes_without_it(warm):
+    assert is_served(warm, "reinstalled=true")
+    warm.write({"probe/build/bootstrap.build": "project = probe\nusing install\n"})
+    assert not is_served(warm, "config.install.root=root/", "install:")
+    assert not is_served(warm, "config.install.root=root/", "update", "uninstall")
 
 
 def test_nothing_of_one_project_reaches_the_next_run(warm):

@@ -88,12 +88,12 @@ class Project:
 
     @property
     def outermost(self) -> "Project":
-        return list(self.outwards())[-1]
+        return self if self.amalgamation is None else self.amalgamation.outermost
 
     @property
     def package(self) -> "Project":
         """The nearest project that has a name, this one included; failing that, the outermost."""
-        return next((project for project in self.outwards() if project.name), self.outermost)
+        return self if self.name or self.amalgamation is None else self.amalgamation.package
 
     def define(self, *kinds: TargetType) -> None:
         self.target_types.update((kind.name, kind) for kind in kinds)
@@ -153,19 +153,15 @@ class Scope(Context):
         scope: Scope | None = self
         while scope is not None:
             yield scope
-            if visibility is Visibility.SCOPE:
-                return
-            is_root = scope is scope.project.scope
-            if is_root and visibility is not Visibility.GLOBAL:
-                return
-            isolated = is_root and scope.project.isolated
-            scope = self.workspace.global_scope if isolated else scope.parent
+            scope = scope._next_outwards(visibility)
 
     def original(self, name: str, *subjects: "Target | TargetLike") -> Value | None:
         """Look a variable up without its overrides, trying the patterns that `subjects` match."""
         pending: list[PatternVariable] = []
+        visibility = self.declaration(name).visibility
+        scope: Scope | None = self
         value = None
-        for scope in self.outwards(name):
+        while scope is not None:
             if subjects and name in scope.patterns:
                 for variable in _matching(scope.patterns[name], subjects):
                     pending.append(variable)
@@ -175,9 +171,20 @@ class Scope(Context):
                     break
             if (value := scope.variables.get(name)) is not None:
                 break
+            scope = scope._next_outwards(visibility)
         for variable in reversed(pending):
             value = combine(value, variable.operator, variable.value)
         return value
+
+    def _next_outwards(self, visibility: Visibility) -> "Scope | None":
+        """Return the scope in which a variable is looked for after this one."""
+        if visibility is Visibility.SCOPE:
+            return None
+        if self is not self.project.scope:
+            return self.parent
+        if visibility is not Visibility.GLOBAL:
+            return None
+        return self.workspace.global_scope if self.project.isolated else self.parent
 
     def finish(self, name: str, value: Value | None) -> Value | None:
         """Apply a variable's overrides and its type to the value that the buildfiles gave it."""

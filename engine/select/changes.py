@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 
 from testscript.directories import MARKER, is_marked
@@ -18,7 +18,7 @@ class Changes:
     """The changed `paths`. Git reports them without symbolic links, which ours may have."""
 
     def __init__(self, revision: str, workspace: Workspace, targets: list[Target]) -> None:
-        self._real_directory = cache(os.path.realpath)
+        self._real_directory: Callable[[str], str] = cache(self._resolve)
         self._packages = {
             self._real_directory(root): project.package
             for project in workspace.projects
@@ -60,6 +60,13 @@ class Changes:
             new = {path for top in self._tops for path in git.including(top, names)} - found
             found |= new
         return found
+
+    def _resolve(self, directory: str) -> str:
+        """Return the real path. Thousands of directories may have the same few around them."""
+        parent, _, leaf = directory.rstrip("/").rpartition("/")
+        if not parent or leaf in (".", "..") or os.path.islink(f"{parent}/{leaf}"):
+            return os.path.realpath(directory)
+        return f"{self._real_directory(parent).rstrip('/')}/{leaf}"
 
     def real(self, path: str) -> str:
         directory, leaf = os.path.split(path)

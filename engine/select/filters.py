@@ -1,6 +1,9 @@
 """What filter expressions, tag globs and substrings mean in a workspace."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 
 from buildscript.source.diagnostics import Diagnostic, Note, suggestion
 from buildscript.source.locations import Location, Source
@@ -57,7 +60,9 @@ class Filter(Selector):
         return self._verdict(target) is not False
 
     def keeps(self, found: list[Found]) -> Iterator[bool]:
-        return (holds(self._verdict(test.target), test) for test in found)
+        for target, tests in groupby(found, attrgetter("target")):
+            verdict = self._verdict(target)
+            yield from map(verdict if callable(verdict) else partial(holds, verdict), tests)
 
     def selects_untested(self, target: Target) -> bool:
         """Whether it selects a target that has no tests, and so none of any name or tag."""

@@ -53,7 +53,7 @@ class Selection:
         selectors, shard = self._selectors(workspace, targets), self._shard
         # The others go by the cache, which differs between machines and from shard to shard.
         stable = [selector for selector in selectors if not selector.empty_reason]
-        pruning = stable if shard else selectors
+        pruning = stable if shard and shard.counts_tests else selectors
         kept = found = read([t for t in targets if all(s.admits(t) for s in pruning)])
         verdicts = {selector: list(selector.keeps(found)) for selector in selectors}
         if selectors:

@@ -19,9 +19,14 @@ class Shard(NamedTuple):
     number: int
     total: int
 
+    @property
+    def counts_tests(self) -> bool:
+        """Whether the shard of a test depends on which other tests there are."""
+        return self.method == "slice"
+
     def take(self, found: list[Found]) -> list[Found]:
         keys = dict.fromkeys(test.key for test in found)
-        if self.method == "slice":
+        if self.counts_tests:
             mine = set(list(keys)[self.number - 1 :: self.total])
         else:
             from xxhash import xxh64_intdigest

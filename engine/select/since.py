@@ -149,12 +149,15 @@ class Since(Selector):
                 yield target
 
     def _read_by_loading(self) -> dict[str, list[Scope]]:
-        """Return the files that are no targets, and that some buildfile may have asked about."""
+        """Return the changed files, other than targets, that some buildfile has asked about."""
         workspace = self._workspace
-        asked = {*workspace.reads.files, *map(os.path.abspath, workspace.reads.subjects("kind"))}
-        asked.difference_update(target.path for target in workspace.targets())
+        reads = workspace.reads
+        asked = {*reads.subjects("stamp"), *reads.subjects("kind")}
+        targets = {target.path for target in workspace.targets()}
+        paths = set(map(os.path.abspath, asked.difference(targets, workspace.buildfiles))) - targets
         everywhere = [project.scope for project in workspace.projects]
-        return {path: everywhere for path in asked if not os.path.isdir(path)}
+        changed = filter(self._changes.touching, paths)
+        return {path: everywhere for path in changed if not os.path.isdir(path)}
 
     def _neighbours(self, paths: set[str]) -> Iterator[Target]:
         """Yield every target of the packages that the files are in."""

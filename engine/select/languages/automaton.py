@@ -1,11 +1,26 @@
 """Matching a pattern against a sequence without backtracking, for both kinds of glob."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import reduce
+from operator import getitem
 from typing import Generic, TypeVar
 
 _Symbol = TypeVar("_Symbol", bound=Hashable)
 
-States = frozenset[int]
+
+class Position(dict[_Symbol, "Position[_Symbol]"]):
+    """The states that a match can be in. It maps each symbol to the position after that."""
+
+    def __init__(self, automaton: "Automaton[_Symbol]", states: frozenset[int]) -> None:
+        self._automaton = automaton
+        self.states = states
+
+    def __missing__(self, symbol: _Symbol) -> "Position[_Symbol]":
+        self[symbol] = following = self._automaton.following(self.states, symbol)
+        return following
+
+    def after(self, symbols: Iterable[_Symbol]) -> frozenset[int]:
+        return reduce(getitem, symbols, self).states
 
 
 def anything(symbol: object) -> bool:
@@ -22,7 +37,7 @@ class Automaton(Generic[_Symbol]):
     def __init__(self) -> None:
         self._moves: list[list[tuple[Callable[[_Symbol], bool], int]]] = [[]]
         self._skips: list[list[int]] = [[]]
-        self._steps: dict[tuple[States, _Symbol], States] = {}
+        self._positions: dict[frozenset[int], Position[_Symbol]] = {}
 
     def one(self, state: int, accepts: Callable[[_Symbol], bool]) -> int:
         following = self.join()
@@ -44,24 +59,18 @@ class Automaton(Generic[_Symbol]):
             self._skips[state].append(joined)
         return joined
 
-    def start(self) -> States:
+    def start(self) -> Position[_Symbol]:
         return self._closure([0])
 
-    def run(self, states: States, symbols: Iterable[_Symbol]) -> States:
-        steps = self._steps
-        for symbol in symbols:
-            if (following := steps.get((states, symbol))) is None:
-                moves = (move for state in states for move in self._moves[state])
-                following = self._closure([to for accepts, to in moves if accepts(symbol)])
-                steps[states, symbol] = following
-            if not (states := following):
-                break
-        return states
+    def following(self, states: Iterable[int], symbol: _Symbol) -> Position[_Symbol]:
+        moves = (move for state in states for move in self._moves[state])
+        return self._closure([to for accepts, to in moves if accepts(symbol)])
 
-    def _closure(self, pending: list[int]) -> States:
+    def _closure(self, pending: list[int]) -> Position[_Symbol]:
         reached = set()
         while pending:
             if (state := pending.pop()) not in reached:
                 reached.add(state)
                 pending += self._skips[state]
-        return frozenset(reached)
+        states = frozenset(reached)
+        return self._positions.setdefault(states, Position(self, states))

@@ -46,7 +46,7 @@ def compile_glob(glob: str, place: Callable[[int], Location]) -> Callable[[str],
     if braces:
         raise _unmatched("{", place(braces[-1][0]))
     start = automaton.start()
-    return lambda name: state in automaton.run(start, name)
+    return lambda name: state in start.after(name)
 
 
 def _class(piece: re.Match[str], at: Location) -> Callable[[str], bool]:

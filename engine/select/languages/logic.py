@@ -62,6 +62,9 @@ def judge(formula: Formula, ask: Callable[[Any], Verdict[_Subject]]) -> Verdict[
         elif verdict is decisive:
             return decisive
 
+    if len(undecided) == 1:
+        return undecided[0]
+
     def decide(subject: _Subject) -> bool:
         # `any` would cost three frames a level, which the deepest formula has no room for.
         for test in undecided:

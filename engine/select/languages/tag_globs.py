@@ -34,23 +34,23 @@ class TagGlob:
     def __init__(self, parts: list[Part]) -> None:
         self.tags = [tag for part in parts for tag in atoms(part.condition) if tag != EMPTY]
         self.is_single = len(parts) == 1 and not parts[0].repeated
-        self._automaton: Automaton[frozenset[str]] = Automaton()
+        automaton: Automaton[frozenset[str]] = Automaton()
         state = 0
         for part in parts:
             accepts = partial(holds, judge(part.condition, _test_for))
             if part.required:
-                state = self._automaton.one(state, accepts)
+                state = automaton.one(state, accepts)
             if part.repeated:
-                state = self._automaton.many(state, accepts)
-        self._start, self._end = self._automaton.start(), state
+                state = automaton.many(state, accepts)
+        self._start, self._end = automaton.start(), state
         self._open_ended = parts[-1].repeated and parts[-1].condition is _ANY
 
     def matches(self, chain: Tags) -> bool:
-        return self._end in self._automaton.run(self._start, chain)
+        return self._end in self._start.after(chain)
 
     def foresee(self, first: frozenset[str]) -> bool | None:
         """Whether every chain that starts with these tags matches, or none; None if it depends."""
-        states = self._automaton.run(self._start, [first])
+        states = self._start.after([first])
         if self._open_ended and self._end in states:
             return True
         return None if states else False

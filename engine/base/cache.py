@@ -22,7 +22,7 @@ _JOURNAL = ".journal"
 #: A section is written whole once its journal holds one entry in so many.
 _JOURNAL_SHARE = 20
 #: The last number goes up whenever the contents of a section change their form.
-_FORMAT = f"bdoit {__version__}/{marshal.version}/2 ".encode()
+_FORMAT = f"bdoit {__version__}/{marshal.version}/3 ".encode()
 
 
 class Section(dict[str, Any]):

@@ -24,6 +24,7 @@ from buildscript.syntax.tree import Call, Lookup, Qualified, Values, Variable, W
 from ..model.operations import DEFAULT
 from ..model.scopes import Project
 from ..model.targets import Outline, Recipe
+from .plain_recipes import plain_diag, plain_lines
 
 # A recipe is parsed to be checked and outlined, and not again unless it runs. Outlines are kept by
 # their recipe's text: those of a large buildfile, which may hold thousands, in the cache.
@@ -51,9 +52,13 @@ def read_recipe(
     if (fields := known.get(key)) is None:
         body = _parse(source, begin, end, syntax)
         _check_depdb(body, updates)
-        fields = known[key] = _outline(body, text)[:]
-    outline = Outline(*fields)
-    return Recipe(Location(source, begin), end, syntax, outline, diag, at)
+        fields = known[key] = _outline(body, text, begin)[:]
+    return Recipe(Location(source, begin), end, syntax, _shared(fields), diag, at)
+
+
+@lru_cache(maxsize=256)
+def _shared(fields: tuple[Any, ...]) -> Outline:
+    return Outline(*fields)
 
 
 def body_of(recipe: Recipe) -> Body:
@@ -185,7 +190,7 @@ def is_probed(node: object) -> bool:
     return isinstance(node, Lookup) and literal_name(node) is None
 
 
-def _outline(body: Body, text: str) -> Outline:
+def _outline(body: Body, text: str, begin: int) -> Outline:
     variables: dict[str, None] = {}
     programs: dict[str, None] = {}
     probes = False
@@ -203,9 +208,16 @@ def _outline(body: Body, text: str) -> Outline:
     commands = {depdb_command(statement) for statement in body} - {None}
     if "clear" in commands:
         variables, programs, probes = {}, {}, False
-    checksum = digest(text)
+    diag = next((statement for statement in body if isinstance(statement, Directive)), None)
     return Outline(
-        checksum, tuple(variables), tuple(programs), probes, tuple(filter(None, commands))
+        checksum=digest(text),
+        variables=tuple(variables),
+        programs=tuple(programs),
+        probes=probes,
+        depdb=tuple(filter(None, commands)),
+        has_diag=diag is not None,
+        plain_diag=plain_diag(diag) if diag else None,
+        plain_lines=plain_lines(body, begin),
     )
 
 

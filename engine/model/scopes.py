@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from .workspace import Workspace
 
 
+class TargetTypes(dict[str, TargetType]):
+    """Those of a project. By this class, a saved plan knows to keep them once for all steps."""
+
+
 class Project:
     """A source tree and the output tree that it is built in. Directories end in a slash."""
 
@@ -47,7 +51,7 @@ class Project:
         self.bootstrap_modules: list[str] = []
         #: The names of the modules that are loaded.
         self.modules: set[str] = set()
-        self.target_types = dict(CORE_TYPES)
+        self.target_types = TargetTypes(CORE_TYPES)
         self.declared: dict[str, Declared] = {}
         #: The rules of the loaded modules, in the order in which they are tried.
         self.rules: list[Rule] = []

@@ -8,6 +8,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from enum import Enum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.files.stamps import stamp_of
@@ -42,6 +43,8 @@ class Kind(Enum):
     #: Does nothing but wait for other steps, so that those after it need not name them all.
     GATE = "gate"
 
+    __hash__ = object.__hash__  # That of Enum is written in Python.
+
 
 class Outcome(Enum):
     PASSED = "passed"
@@ -54,11 +57,13 @@ class Outcome(Enum):
     INTERRUPTED = "interrupted"
     NOT_RUN = "not-run"
 
-    @property
+    __hash__ = object.__hash__
+
+    @cached_property
     def is_failure(self) -> bool:
         return self in (Outcome.FAILED, Outcome.TIMED_OUT)
 
-    @property
+    @cached_property
     def lets_others_run(self) -> bool:
         return not self.is_failure and self not in (Outcome.INTERRUPTED, Outcome.NOT_RUN)
 

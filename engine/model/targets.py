@@ -19,8 +19,12 @@ if TYPE_CHECKING:
     from .rules import Rule
 
 
+#: Each command's offset in its recipe, and its words, of which `<` and `>` stand for paths.
+PlainLines = tuple[tuple[int, tuple[str, ...]], ...]
+
+
 class Outline(NamedTuple):
-    """What the result of a recipe can depend on, which is known without running it."""
+    """What is known of a recipe without running it, above all what its result can depend on."""
 
     checksum: str
     variables: Sequence[str]
@@ -30,6 +34,10 @@ class Outline(NamedTuple):
     probes: bool
     #: The `depdb` commands that it has.
     depdb: Sequence[str]
+    has_diag: bool
+    #: The words of its `diag` line, if each is plain text, `$<` or `$>`.
+    plain_diag: tuple[str, ...] | None
+    plain_lines: PlainLines | None
 
 
 class Recipe(NamedTuple):

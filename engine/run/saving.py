@@ -12,7 +12,7 @@ from ..base.builds import build_record
 from ..base.cache import Cache, section_path
 from ..base.pickling import SharedObjects
 from ..base.reads import Answers, Reads
-from ..model.scopes import Scope
+from ..model.scopes import Scope, TargetTypes
 from ..model.steps import BuildStep, Kind, Step, remove_files
 from ..model.targets import Target
 from ..model.workspace import Workspace
@@ -53,8 +53,7 @@ def _saved(plan: Plan, workspace: Workspace, locked: list[str], done: Container[
     steps = plan.every
     positions = {step.name: position for position, step in enumerate(steps)}
     builds = [step if isinstance(step, BuildStep) else None for step in steps]
-    shared_types = {id(project.target_types) for project in workspace.projects}
-    batches, shared, unsaved = _pickled(steps, shared_types)
+    batches, shared, unsaved = _pickled(steps)
     return SavedPlan(
         answers=_answers(workspace.reads, builds),
         locked=locked,
@@ -88,12 +87,12 @@ def _answers(reads: Reads, builds: Sequence[BuildStep | None]) -> Answers:
 
 
 def _pickled(
-    steps: Sequence[Step], shared_ids: Container[int]
+    steps: Sequence[Step],
 ) -> tuple[list[tuple[bytes, list[int]]], dict[int, bytes], set[int]]:
     def is_shared(part: object) -> bool:
         if (kind := type(part)) in (Target, Scope, Workspace):
             raise _NeedsWorkspace
-        return kind is Source or kind is Template or (kind is dict and id(part) in shared_ids)
+        return kind in (Source, Template, TargetTypes)
 
     objects, batches = SharedObjects(is_shared), []
     unsaved: set[int] = set()

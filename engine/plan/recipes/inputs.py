@@ -1,29 +1,18 @@
 """What a recipe depends on without declaring it: its programs, and what its functions read."""
 
-import contextlib
 import os
 import stat
 import time
-from collections.abc import Container, Mapping
-from functools import cache
+from collections.abc import Mapping
 
 from buildscript.builtins import NAMES as BUILTINS
 from buildscript.files.stamps import stamp_of
-from buildscript.files.system import SYSTEM
-from buildscript.process.spawning import find_program
-from buildscript.source.diagnostics import UserError
 
 from ...base.reads import Reads
-from ...model.steps import Discovered
+from ...model.steps import BuildStep, Discovered, Result
 
 #: Tools of every kind take the time from here, so as to be reproducible.
 _CLOCK_VARIABLE = "SOURCE_DATE_EPOCH"
-
-
-@cache
-def _on_path(name: str, search_path: str | None) -> str | None:
-    """An answer that has become wrong only has the recipe run once more, in the next build."""
-    return SYSTEM.program(name)
 
 
 class RecipeInputs(Reads):
@@ -39,21 +28,17 @@ class RecipeInputs(Reads):
         changes: Mapping[str, str | None],
         files: list[str],
     ) -> None:
-        paths = [*files]
-        if arguments[0] not in BUILTINS:
-            self.getenv(_CLOCK_VARIABLE)
-            name = arguments[0].removeprefix("^")
-            if "/" not in name and "PATH" not in changes:
-                found = _on_path(name, os.environ.get("PATH"))
-                paths.append(found or "")
-                self.answers.setdefault(("program", name), found)
-            else:
-                with contextlib.suppress(UserError):  # Starting it will say so.
-                    paths.append(find_program(name, directory, changes))
-            # Such an argument names a file of more arguments.
-            paths += (os.path.join(directory, word[1:]) for word in arguments if word[:1] == "@")
-        for path in paths:
+        for path in files:
             self._note_file(path)
+        for word in arguments if arguments[0] not in BUILTINS else ():
+            if word[:1] == "@":  # It names a file of more arguments.
+                self._note_file(os.path.join(directory, word[1:]))
+
+    def note_program(self, name: str, path: str, changes: Mapping[str, str | None]) -> None:
+        self.getenv(_CLOCK_VARIABLE)
+        self._note_file(path)
+        if "/" not in name and "PATH" not in changes:
+            self.answers.setdefault(("program", name), path)
 
     def _note_file(self, path: str) -> None:
         """A file that the recipe itself has written is no input."""
@@ -61,11 +46,18 @@ class RecipeInputs(Reads):
         if stamp and stamp.ctime < self._start and stat.S_ISREG(stamp.mode):
             self._files[os.path.abspath(path) if "/.." not in path else path] = None
 
-    def added_to(self, discovered: Discovered, known: Container[str]) -> Discovered:
-        """Add what was noted to what a recipe has reported. `known` files are left out."""
-        for path in self.files:
-            self._note_file(path)
-        files = (path for path in self._files if path not in known and os.path.exists(path))
-        answers = tuple(each for each in self.answers.items() if each[0][0] != "stamp")
-        inputs = tuple(dict.fromkeys((*discovered.inputs, *files)))
-        return discovered._replace(inputs=inputs, answers=answers if self.is_repeatable else None)
+    def added_to(self, result: Result, step: BuildStep) -> Result:
+        """Add what was noted to what a recipe has reported, but for the files that are planned."""
+        answers = []
+        for question, answer in self.answers.items():
+            if question[0] == "stamp":
+                self._note_file(os.path.abspath(question[1]))
+            else:
+                answers.append((question, answer))
+        reported, outputs, unmade, _ = result.discovered
+        inputs, known = dict.fromkeys(reported), {*step.inputs, *step.outputs, *outputs}
+        for path in self._files:
+            if path not in known and os.path.exists(path):
+                inputs[path] = None
+        asked = tuple(answers) if self.is_repeatable else None
+        return result._replace(discovered=Discovered(tuple(inputs), outputs, unmade, asked))

@@ -1,83 +1,69 @@
-"""Recipes that are only commands of plain words, `$path($<)` and `$path($>)`, as many are.
+"""The step of a recipe that is only commands of plain words, `$path($<)` and `$path($>)`.
 
-Unpickling the tree of one and calling its functions would take a third as long as a quick program.
+Many are. Such a step holds just paths, so it is quick to plan, to save and to run.
 """
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+import contextlib
+from collections.abc import Mapping
 
-from buildscript.shell.tree import Body, CommandLine, Directive
+from buildscript.files.system import System
+from buildscript.process.deadlines import Halt
+from buildscript.shell.commands import Command
+from buildscript.shell.shell import Exit
+from buildscript.source.digests import digest
 from buildscript.source.locations import Location
-from buildscript.syntax.tree import Call, Text, Values, Variable, Word
+from buildscript.values.context import Context
+
+from ...model.steps import Given, Result
+from ...model.targets import Recipe, Target
+from .inputs import RecipeInputs
+from .running import RecipeBuild, conduct
+from .scope import Bindings, RecipeScope, used_by
+from .titles import title_of
+
+_NOWHERE = Context()
 
 
-class PlainWord(NamedTuple):
-    """`text` is literal, or is `<` or `>` for the paths of that variable. Offsets are its own."""
+class PlainRecipe(RecipeBuild):
+    def __init__(self, target: Target, recipe: Recipe, used: tuple[str, ...]) -> None:
+        """`used` are the paths of `$<`."""
+        self._directory = target.workspace.directory
+        names_others = target.members or "$<" in (recipe.outline.plain_diag or ())
+        bindings = Bindings.of(target, "update") if names_others else self._bindings
+        super().__init__(title_of(recipe, "update", target.name, bindings), target, recipe.at)
+        self._start, self._outline = recipe.start, recipe.outline
+        self._used = self.inputs if used == self.inputs else used
 
-    text: str
-    start: int
-    end: int
-
-
-PlainLines = tuple[tuple[PlainWord, ...], ...]
-
-
-def plain_diag(diag: Directive) -> tuple[str, ...] | None:
-    """Return the words of a `diag` line, if each is plain text, `$<` or `$>`."""
-    words = []
-    for word in diag.value.words:
-        if name := _own_variable(word):
-            words.append(f"${name}")
-        elif re.fullmatch(r"\w[\w+.-]*", text := word.literal or ""):
-            words.append(text)
-        else:
+    @classmethod
+    def of(cls, target: Target, recipe: Recipe) -> "PlainRecipe | None":
+        """Return None unless the recipe is plain, and all that it is run for are files."""
+        if not recipe.outline.plain_lines:
             return None
-    return None if diag.value.attributes else tuple(words)
+        used = tuple([each.path or "" for each in used_by(target, "update")])
+        are_files = used and all(used) and target.path and all(m.path for m in target.members)
+        return cls(target, recipe, used) if are_files else None
 
+    @property
+    def _bindings(self) -> Bindings:
+        return Bindings(_NOWHERE, self._directory, (), (), {})
 
-def plain_lines(body: Body) -> PlainLines | None:
-    """Return the commands of a recipe, if it has no more to it than these and a plain `diag`."""
-    lines = []
-    for statement in body:
-        if isinstance(statement, CommandLine):
-            words = tuple(filter(None, map(_plain_word, statement.items)))
-            if len(words) < len(statement.items) or words[0].text == "depdb":
-                return None
-            lines.append(words)
-        elif not isinstance(statement, Directive) or plain_diag(statement) is None:
-            return None
-    return tuple(lines)
+    def signature(self, system: System, halt: Halt | None) -> Mapping[str, str]:
+        checksum = self._outline.checksum
+        return {"the recipe": checksum, "the list of prerequisites": digest(self._used)}
 
+    def build(self, given: Given) -> Result:
+        inputs = RecipeInputs()
+        result = conduct(RecipeScope(self._bindings, inputs), given, self.at, self._run)
+        return result if result.failure else self.checked(inputs.added_to(result, self))
 
-def spelled_out(lines: PlainLines, start: Location, paths: Mapping[str, Sequence[str]]) -> Body:
-    """Return the tree of a copy of a recipe, with the `paths` of `<` and `>` put in."""
-    source, base = start
-
-    def words(line: Sequence[PlainWord]) -> Iterator[Word]:
-        for text, offset, end in line:
-            at, quote = Location(source, base + offset), "'" * (text in paths)
-            for each in paths.get(text, (text,)):
-                yield Word((Text(each, quote, at),), at, base + end)
-
-    return tuple(
-        CommandLine(tuple(words(line)), Location(source, base + line[0].start)) for line in lines
-    )
-
-
-def _plain_word(word: object) -> PlainWord | None:
-    match word:
-        case Word(parts=(Call(name="path", arguments=(Values(attributes=(), words=(only,)),)),)):
-            text = _own_variable(only)
-        case Word(literal=str(literal)) if re.fullmatch(r"[\w^+./-]+", literal):
-            text = literal
-        case _:
-            return None
-    return PlainWord(text, word.at.offset, word.end) if text else None
-
-
-def _own_variable(word: Word) -> str:
-    match word.parts:
-        case (Variable(name="<" | ">" as name),):
-            return name
-    return ""
+    def _run(self, scope: RecipeScope) -> Result:
+        source, begin = self._start
+        paths = {"<": self._used, ">": self.outputs}
+        with contextlib.suppress(Exit):
+            for offset, words in self._outline.plain_lines or ():
+                command = Command(Location(source, begin + offset))
+                for word in words:
+                    command.arguments += paths.get(word) or (word,)
+                scope.run_command(command)
+        scope.cleanups.run()
+        return Result()

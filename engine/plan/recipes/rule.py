@@ -1,8 +1,11 @@
 """The rule of targets that have a recipe, their own or that of a pattern rule."""
 
+from collections.abc import Callable
+from functools import cache
+
 from ...model.rules import Need, Rule, prerequisites
 from ...model.steps import BuildStep
-from ...model.targets import Target
+from ...model.targets import Recipe, Target
 
 
 class RecipeRule(Rule):
@@ -14,9 +17,15 @@ class RecipeRule(Rule):
         return needs + [need for member in target.members for need in prerequisites(member)]
 
     def step(self, target: Target) -> BuildStep:
-        from .steps import UpdateRecipe
+        return _update_step()(target, target.recipes["update"])
 
-        return UpdateRecipe(target, target.recipes["update"])
+
+@cache
+def _update_step() -> Callable[[Target, Recipe], BuildStep]:
+    """Many runs have no recipe, and an import statement is too slow to run for each target."""
+    from .steps import update_step
+
+    return update_step
 
 
 _RULE = RecipeRule()

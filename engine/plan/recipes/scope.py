@@ -47,11 +47,15 @@ class Bindings(NamedTuple):
                 if each.path:
                     paths[names] = each.path
 
-        made, used = tuple(named((target, *target.members))), tuple(named(_used(target, operation)))
+        made, used = (
+            tuple(named((target, *target.members))),
+            tuple(named(used_by(target, operation))),
+        )
         return cls(BuildfileView(target), target.workspace.directory, made, used, paths)
 
 
-def _used(target: Target, operation: str) -> Iterator[Target]:
+def used_by(target: Target, operation: str) -> Iterator[Target]:
+    """Yield the targets of `$<`."""
     for prerequisite in target.included(operation):
         if prerequisite.inclusion not in ("adhoc", "posthoc"):
             used = target.workspace.search(prerequisite)

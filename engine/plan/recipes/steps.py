@@ -3,18 +3,16 @@
 import contextlib
 import copy
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 from buildscript.files.system import SYSTEM, System
 from buildscript.process.deadlines import Halt
 from buildscript.shell.shell import Exit
-from buildscript.shell.tree import Assignment, Body, Directive
+from buildscript.shell.tree import Assignment, Body
 from buildscript.source.diagnostics import UserError
 from buildscript.source.digests import digest
 from buildscript.syntax.tree import Call, Lookup, walk
-from buildscript.values.names import Name, join_pair, pairs
-from buildscript.values.targets import identify, join_extension
 
 from ...load.outlines import (
     check_computed_names,
@@ -23,15 +21,15 @@ from ...load.outlines import (
     is_probed,
     preamble_length,
 )
-from ...model.steps import STEP_ERRORS, BuildStep, Given, Kind, Result, Step, failed, failure_of
-from ...model.targets import Recipe, Target, relative
+from ...model.steps import BuildStep, Given, Kind, Result, Step
+from ...model.targets import Recipe, Target
 from .freezing import FrozenContext
 from .inputs import RecipeInputs
-from .plain import spelled_out
+from .plain import PlainRecipe
+from .running import RecipeBuild, conduct
 from .scope import Bindings, RecipeScope
 from .templates import Template, body_of, template_of
-
-_PSEUDO_BUILTINS = ("depdb", "env", "exit", "export", "for", "set", "timeout")
+from .titles import title_of
 
 
 class _RunsRecipe(Step):
@@ -51,74 +49,29 @@ class _RunsRecipe(Step):
 
     @cached_property
     def title(self) -> str:  # type: ignore[override]
-        """The `diag` line, as far as it can be had without running a command."""
-        if (words := self.template.plain_diag) is not None:  # Most are, and need no tree.
-            return " ".join(filter(None, map(self._shown_word, words)))
-        body = self.body if self.template.has_diag else ()
-        for position, statement in enumerate(body):
-            if isinstance(statement, Directive):
-                scope = RecipeScope(self.bindings)
-                with contextlib.closing(scope), contextlib.suppress(UserError):
-                    scope.run(s for s in body[:position] if isinstance(s, Assignment))
-                    return self._shown(scope.expander.value(statement.value).names)
-        programs = (p for p in self.recipe.outline.programs if p not in _PSEUDO_BUILTINS)
-        verb = self.recipe.diag or next((p for p in programs if p[0] != "$"), self.operation)
-        return f"{os.path.basename(verb.removeprefix('^'))} {self.subject}"
-
-    def _shown_word(self, word: str) -> str:
-        if word == "$>":
-            is_alone = len(self.bindings.targets) == 1
-            return self.subject if is_alone else self._shown(self.bindings.targets)
-        return self._shown(self.bindings.prerequisites) if word == "$<" else word
-
-    def _shown(self, names: Sequence[Name]) -> str:
-        shown = (n for i, n in enumerate(names) if not i or not names[i - 1].pair)
-        return " ".join(map(self._spelled, shown))
-
-    def _spelled(self, name: Name) -> str:
-        if not name.type:
-            return name.text
-        context, directory = (
-            self.bindings.context,
-            relative(name.directory, self.bindings.directory),
-        )
-        kind, _, stem, extension = identify(name, context.target_types())
-        if extension in ("", context.default_extension(kind, stem)):
-            name = name._replace(value=join_extension(stem, None))
-        return str(name._replace(directory=directory if name.value else directory or "./"))
+        return title_of(self.recipe, self.operation, self.subject, self.bindings)
 
     def conduct(
         self, given: Given, work: Callable[[RecipeScope], Result], system: System = SYSTEM
     ) -> Result:
         scope = RecipeScope(self.bindings, system)
-        scope.verbosity, scope.halt = given.verbosity, given.halt
-        scope.checks_diag = self.template.plain_diag is None
-        with contextlib.closing(scope):
-            try:
-                result = work(scope)
-                scope.processes.hold()  # A build tool's daemon lives on, and is no test's leak.
-            except STEP_ERRORS as error:
-                scope.processes.end(patiently=False)
-                result = failed(failure_of(error, self.at))
-            except BaseException:
-                scope.processes.end(patiently=False)
-                raise
-            return result._replace(output=scope.shown_output(), commands=tuple(scope.log))
+        scope.checks_diag = self.recipe.outline.plain_diag is None
+        return conduct(scope, given, self.at, work)
 
 
-class UpdateRecipe(BuildStep, _RunsRecipe):
+def update_step(target: Target, recipe: Recipe) -> BuildStep:
+    return PlainRecipe.of(target, recipe) or UpdateRecipe(target, recipe)
+
+
+class UpdateRecipe(RecipeBuild, _RunsRecipe):
     operation = "update"
 
     def __init__(self, target: Target, recipe: Recipe) -> None:
-        outputs = tuple(made.path for made in (target, *target.members) if made.path)
-        super().__init__("", tuple(dict.fromkeys(_inputs(target))), outputs, recipe.at)
+        super().__init__("", target, recipe.at)
         del self.title
         self.recipe, self.subject = recipe, target.name
         self.bindings = Bindings.of(target, "update")
         self.discovers = "dyndep" in recipe.outline.depdb
-        made = (target, *target.members)
-        #: The outputs that are to be executable, however the recipe made them.
-        self._programs = [each.path for each in made if each.path and each.type.is_a("exe")]
         self._group = f"{target.directory}{target.stem}" if target.type.is_a("group") else ""
 
     @property
@@ -131,16 +84,12 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
         tools = (
             name.removesuffix("path") + "checksum" for name in variables if name[-5:] == ".path"
         )
-        # A plain recipe needs no more of its targets than their paths, and its title.
-        is_plain = self._plain_paths() is not None
-        names = () if is_plain else self.bindings.targets + self.bindings.prerequisites
+        names = self.bindings.targets + self.bindings.prerequisites
         try:
             frozen = FrozenContext(self.bindings, (*variables, *tools), names)
         except UserError:
             return None
         saved = copy.copy(self)
-        if is_plain:
-            saved.title = self.title
         saved.bindings = self.bindings._replace(context=frozen)
         return saved
 
@@ -178,23 +127,8 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
                         scope.run([statement])
             return scope.tracked
 
-    def _plain_paths(self) -> dict[str, list[str]] | None:
-        """Return the paths of `$>` and `$<`, if the recipe can do without its tree."""
-        if not self.template.plain_lines:
-            return None
-        _, _, made, used, known = self.bindings
-        try:
-            paths = {
-                variable: [known[join_pair(*pair)] for pair in pairs(names)]
-                for variable, names in ((">", made), ("<", used))
-            }
-        except KeyError:  # Some target is no file, which `$path()` will say if it is asked.
-            return None
-        return paths if all(paths.values()) else None
-
     def build(self, given: Given) -> Result:
-        lines, paths = self.template.plain_lines, self._plain_paths()
-        body = spelled_out(lines, self.recipe.start, paths) if lines and paths else self.body
+        body = self.body
         if not self.template.is_checked:
             check_preamble(body)
             if self.outputs and "clear" not in self.recipe.outline.depdb:
@@ -216,18 +150,10 @@ class UpdateRecipe(BuildStep, _RunsRecipe):
             return Result()
 
         result = self.conduct(given, work, inputs := RecipeInputs())
-        if result.failure is None and not result.discovered.unmade:
-            if "clear" not in self.recipe.outline.depdb:
-                known = {*self.inputs, *self.outputs, *result.discovered.outputs}
-                result = result._replace(discovered=inputs.added_to(result.discovered, known))
-            for path in (*self.outputs, *result.discovered.outputs):
-                if not os.path.lexists(path):
-                    error = UserError(f"the recipe did not make {path}", self.at)
-                    return failed(failure_of(error, None))._replace(output=result.output)
-            for path in self._programs:
-                mode = os.stat(path).st_mode
-                os.chmod(path, mode | (mode & 0o444) >> 2)
-        return result
+        if result.failure or result.discovered.unmade:
+            return result
+        is_tracked = "clear" not in self.recipe.outline.depdb
+        return self.checked(inputs.added_to(result, self) if is_tracked else result)
 
 
 class CleanRecipe(_RunsRecipe):
@@ -256,16 +182,3 @@ class CleanRecipe(_RunsRecipe):
         finally:
             if stand_in and os.path.lexists(stand_in):
                 os.unlink(stand_in)
-
-
-def _inputs(target: Target) -> Iterator[str]:
-    """Yield the files of what a target needs, looking through aliases and groups."""
-    adjacent = target.workspace.graph.adj
-    pending, seen = list(adjacent[target]), set()
-    for needed in pending:
-        if needed.path:
-            yield needed.path
-        elif needed not in seen:
-            seen.add(needed)
-            yield from (member.path for member in needed.members if member.path)
-            pending += adjacent[needed]

@@ -8,23 +8,18 @@ import io
 import pickle
 from typing import NamedTuple
 
-from buildscript.shell.tree import Body, Directive
+from buildscript.shell.tree import Body
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
 
 from ...model.targets import Recipe
-from .plain import PlainLines, plain_diag, plain_lines
 
 
 class Template(NamedTuple):
-    """What is known of a recipe from its text alone."""
+    """What all copies of a recipe have in common."""
 
     #: Its tree, pickled without the source.
     tree: bytes
-    has_diag: bool
-    #: The words of its `diag` line, if each is plain text, `$<` or `$>`.
-    plain_diag: tuple[str, ...] | None
-    plain_lines: PlainLines | None
     #: The variables that it can read, or None if it can ask more of the workspace than that.
     variables: tuple[str, ...] | None
     #: Whether it has passed the checks that come before running it.
@@ -57,9 +52,7 @@ def _parsed(recipe: Recipe, text: str) -> Template:
         is_checked = True
     except UserError:
         is_checked = False
-    diag = next((statement for statement in body if isinstance(statement, Directive)), None)
-    plain = plain_diag(diag) if diag else None, plain_lines(body)
-    return Template(tree.getvalue(), diag is not None, *plain, variables_read(body), is_checked)
+    return Template(tree.getvalue(), variables_read(body), is_checked)
 
 
 def body_of(recipe: Recipe, template: Template) -> Body:

@@ -8,9 +8,11 @@ the directory is open, so a thread can do it, by closing it, while the next test
 import os
 import signal
 import threading
+from itertools import groupby
 from queue import SimpleQueue
 
-_BATCH = 16
+#: Batches grow from the first size to the last, as each one disturbs the tests that run meanwhile.
+_FIRST_BATCH, _LAST_BATCH = 8, 256
 
 
 class BackgroundRemover:
@@ -18,6 +20,7 @@ class BackgroundRemover:
 
     def __init__(self) -> None:
         self._batch: list[int] = []
+        self._size = _FIRST_BATCH
         self._batches: SimpleQueue[list[int]] = SimpleQueue()
         self._thread: threading.Thread | None = None
 
@@ -29,12 +32,13 @@ class BackgroundRemover:
         try:
             return os.rmdir(directory)
         finally:
-            if len(self._batch) == _BATCH:
+            if len(self._batch) >= self._size:
                 self._hand_over()
 
     def _hand_over(self) -> None:
         batch, self._batch = self._batch, []
-        if self._batches.qsize() > 1:
+        self._size = min(self._size * 2, _LAST_BATCH, os.sysconf("SC_OPEN_MAX") // 8)
+        if not self._batches.empty():
             return _close(batch)  # The disk is behind, and descriptors are limited.
         if self._thread is None:
             self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -48,5 +52,7 @@ class BackgroundRemover:
 
 
 def _close(descriptors: list[int]) -> None:
-    for descriptor in descriptors:
-        os.close(descriptor)
+    """Close each run of numbers in one call, as every call would take the GIL from the test."""
+    for _, numbered in groupby(enumerate(sorted(descriptors)), lambda pair: pair[1] - pair[0]):
+        run = [descriptor for _, descriptor in numbered]
+        os.closerange(run[0], run[-1] + 1)

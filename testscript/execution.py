@@ -7,8 +7,9 @@ from buildscript.builtins.call import Call
 from buildscript.process.deadlines import Deadline, earliest
 from buildscript.shell.commands import Pipe
 from buildscript.shell.failures import Failed, Failure
+from buildscript.shell.plain import spelled_out
 from buildscript.shell.stages import Stage
-from buildscript.shell.tree import CommandLine, Directive
+from buildscript.shell.tree import CommandLine, Directive, PlainCommand
 from buildscript.source.diagnostics import NESTING_LIMIT, Note, UserError
 from buildscript.source.locations import Location
 from buildscript.values.value import Value
@@ -63,6 +64,11 @@ class ScriptScope(Scope):
 
         define(self._own_helpers, directive)
         self.helpers = {**self.helpers, **self._own_helpers}
+
+    def run_plain(self, line: PlainCommand) -> None:
+        if self.helpers:
+            return self.run_command_line(spelled_out(line, self.flavor))
+        return super().run_plain(line)
 
     def run_command_line(self, line: CommandLine) -> None:
         if self.helpers:

@@ -12,6 +12,7 @@ from buildscript.shell.tree import (
     If,
     Line,
     Operator,
+    PlainCommand,
     Statement,
 )
 from buildscript.source.diagnostics import UserError
@@ -111,6 +112,11 @@ class Structure(Blocks):
     # What stands directly in a group.
 
     def _add(self, contents: _Contents, line: Line) -> None:
+        if type(line.head) is PlainCommand and line.ending is None:  # As most are.
+            self._check_order(contents, line)
+            heading = self._named(contents, _UNDESCRIBED, line)
+            contents.members.append(Test(heading, (line.head,), line.at, line.end))
+            return
         descriptions = []
         while isinstance(line.head, Description):
             self.check_unsigned(line)

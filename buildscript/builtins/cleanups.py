@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Literal, NamedTuple
 
 from ..files.paths import bare, contains, leaves_through_link, normalize, shorten
@@ -38,10 +38,10 @@ class Cleanups:
 
     __slots__ = ("_entries", "directory", "root")
 
-    def __init__(self, directory: str, root: str | None, entries: Iterable[Cleanup] = ()) -> None:
+    def __init__(self, directory: str, root: str | None, entries: Collection[Cleanup] = ()) -> None:
         self.directory = directory
         self.root = root
-        self._entries = {bare(entry.path): entry for entry in entries}
+        self._entries = {bare(entry.path): entry for entry in entries} if entries else {}
 
     def entries(self) -> tuple[Cleanup, ...]:
         """Return the cleanups in a form that is cheap to send to another process."""

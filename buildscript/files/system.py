@@ -44,6 +44,9 @@ class System:
         """
         self.mark_unrepeatable()
 
+    def note_program(self, name: str, path: str, changes: Mapping[str, str | None]) -> None:
+        """Learn where the program of such a command was found."""
+
     def kind(self, path: str) -> str:
         """Return `file`, `directory`, `special`, `dangling` for a link to nothing, or `missing`."""
         kind: str = self.ask("kind", path)
@@ -128,7 +131,9 @@ def programs_on(search_path: str, name: str, directory: str = "") -> Iterator[st
     """Yield each program of a name on a search path, whose entries may be below `directory`."""
     for entry in search_path.split(":"):
         is_plain = entry[:1] == "/" != entry[-1]
-        path = f"{entry}/{name}" if is_plain else os.path.join(directory, entry, name)
+        path = (
+            f"{entry}/{name}" if is_plain else os.path.join(directory or os.getcwd(), entry, name)
+        )
         if os.access(path, os.X_OK) and os.path.isfile(path):
             yield path
 

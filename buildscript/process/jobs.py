@@ -1,6 +1,5 @@
 """Running the commands of one pipe side by side, until all have exited or time is up."""
 
-import contextlib
 import os
 import select
 import threading
@@ -9,7 +8,7 @@ from functools import cache, partial
 
 from .deadlines import Timer
 from .processes import Processes, Worker, drain
-from .spawning import Changes
+from .spawning import Changes, find_program
 from .spools import CHUNK, Spool
 
 #: Where output goes: to a descriptor, or into a spool.
@@ -21,10 +20,15 @@ Work = Callable[[Iterator[bytes], Callable[[bytes], object], Callable[[bytes], o
 # it there until then saves waking up for it.
 _HEAD_START = 3
 _TICK = 50
+#: No pipe holds more chunks.
+_MOST_CHUNKS = 17
 
 
 class Job:
     """Commands that run together. It closes every descriptor that it is told to `own`."""
+
+    #: The programs that have to be asked again and again, where the system has no pidfd.
+    _polled: tuple[int, ...] = ()
 
     def __init__(self, processes: Processes, timer: Timer) -> None:
         self._processes = processes
@@ -54,19 +58,26 @@ class Job:
         directory: str,
         changes: Changes,
         streams: tuple[int, Sink, Sink],
-    ) -> None:
+    ) -> str:
+        """Return the path at which the program was found."""
+        path = find_program(arguments[0], directory, changes)
         stdin, stdout, stderr = streams
         output = self._descriptor(stdout)
         descriptors = (stdin, output, output if stderr is stdout else self._descriptor(stderr))
         # A stream sent to our stdout must not follow the child's own, which is set up first.
         if descriptors[2] == 1 and output != 1:
             descriptors = (stdin, output, self.own(os.dup(1)))
-        pid = self._processes.start(arguments, directory, changes, descriptors)
+        pid = self._processes.start(path, arguments, directory, changes, descriptors)
         self._pids[pid] = len(self.statuses)
         self.statuses.append(None)
-        self._close(*descriptors)
-        with contextlib.suppress(AttributeError, OSError):
+        for descriptor in self._owned.intersection(descriptors):
+            self._owned.remove(descriptor)
+            os.close(descriptor)
+        try:
             self._exits[self.own(os.pidfd_open(pid))] = pid
+        except (AttributeError, OSError):
+            self._polled += (pid,)
+        return path
 
     def start_builtin(self, work: Work, streams: tuple[int, Sink, Sink], alone: bool) -> None:
         """Run a builtin: at once if it is `alone` in its pipe, and otherwise in a thread."""
@@ -127,8 +138,8 @@ class Job:
         for thread in self._threads:
             thread.join(1)
         try:
-            for descriptor in self._unfinished_outputs():
-                self._take_rest(descriptor)
+            if self._outputs:
+                self._take_rest()
         finally:
             for descriptor in self._owned:
                 os.close(descriptor)
@@ -145,44 +156,37 @@ class Job:
             else:
                 poller.unregister(descriptor)
                 del self._outputs[descriptor]
-        if len(self._pids) > sum(map(bool, self._exits.values())):  # The system has no pidfd.
-            for pid in self._pids.keys() - self._exits.values():
-                if (status := self._processes.wait(pid, block=False)) is not None:
-                    self.statuses[self._pids.pop(pid)] = status
+        for pid in self._polled:
+            if pid in self._pids and (status := self._processes.wait(pid, block=False)) is not None:
+                self.statuses[self._pids.pop(pid)] = status
         if not events and Worker.current:
             Worker.current.reap()  # The command may be waiting for an orphan to be gone.
 
-    def _unfinished_outputs(self) -> list[int]:
-        """Leave out the pipes that are empty and closed, as most are, at the cost of one call."""
-        if len(self._outputs) < 2:
-            return list(self._outputs)
+    def _take_rest(self) -> None:
+        """Read what the pipes hold now. One that stays open is held by somebody else."""
         poller = select.poll()
         for descriptor in self._outputs:
             poller.register(descriptor, select.POLLIN)
-        events = dict(poller.poll(0))
-        return [each for each in self._outputs if events.get(each) != select.POLLHUP]
-
-    def _take_rest(self, descriptor: int) -> None:
-        os.set_blocking(descriptor, False)
-        with contextlib.suppress(BlockingIOError):
-            for _ in range(16):  # No pipe holds more; what comes after is from somebody else.
-                if not (data := os.read(descriptor, CHUNK)):
-                    return
-                self._outputs[descriptor].write(data)
-        drain(descriptor, null_device())
+        for _ in range(_MOST_CHUNKS):
+            if not self._outputs or not (events := poller.poll(0)):
+                break
+            for descriptor, event in events:
+                data = b"" if event == select.POLLHUP else os.read(descriptor, CHUNK)
+                if data:
+                    self._outputs[descriptor].write(data)
+                if not data or (event & select.POLLHUP and len(data) < CHUNK):
+                    poller.unregister(descriptor)
+                    del self._outputs[descriptor]
+        for descriptor in self._outputs:
+            drain(descriptor, null_device())
 
     def _descriptor(self, sink: Sink) -> int:
         if isinstance(sink, int):
             return sink
-        reader, writer = self.pipe()
+        self._owned.update(ends := os.pipe())
+        reader, writer = ends
         self._outputs[reader] = sink
         return writer
-
-    def _close(self, *descriptors: int) -> None:
-        for descriptor in descriptors:
-            if descriptor in self._owned:
-                self._owned.remove(descriptor)
-                os.close(descriptor)
 
     def _read(self, descriptor: int) -> Iterator[bytes]:
         while True:

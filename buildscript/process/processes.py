@@ -104,9 +104,14 @@ class Processes:
         self.holdings = list(holdings)
 
     def start(
-        self, arguments: Sequence[str], directory: str, changes: Changes, streams: Sequence[int]
+        self,
+        path: str,
+        arguments: Sequence[str],
+        directory: str,
+        changes: Changes,
+        streams: Sequence[int],
     ) -> int:
-        """Start a program. The caller must `wait` for it."""
+        """Start the program at `path`. The caller must `wait` for it."""
         worker = Worker.current
         if not self._groups and not (worker and worker.adopts):
             import psutil
@@ -121,7 +126,6 @@ class Processes:
             environment = worker.environments[key] = Environment(changes, VARIABLE)
         else:
             environment = kept
-        path = find_program(arguments[0], directory, changes)
         block = environment.block(f"{self._token}{len(self._groups)}-", directory)
         pid = spawn(path, arguments, directory, block, streams, new_session=worker is None)
         self._groups.append(pid)
@@ -163,7 +167,8 @@ class Processes:
 
     def end(self, patiently: bool = True) -> tuple[str, ...]:
         """End what is left, and return the command lines of those processes."""
-        alive = self._alive()
+        if not (alive := self._alive()):
+            return ()
         start = active = time.monotonic()
         while alive and patiently and (now := time.monotonic()) < start + _BUSY_LINGER:
             if any(map(_is_busy, alive)):

@@ -19,7 +19,9 @@ from .host import CORRECTIONS
 #: Variables to set in a child's environment, or with None, to remove.
 Changes = Mapping[str, str | None]
 
-_libc = ctypes.CDLL(None, use_errno=True)
+_libc = ctypes.CDLL(None)
+#: The same for the calls that never wait, and so need not let other threads run.
+_quick_libc = ctypes.PyDLL(None)
 
 #: `os.fsencode`, without its layer of Python.
 _encoded = methodcaller("encode", sys.getfilesystemencoding(), sys.getfilesystemencodeerrors())
@@ -62,8 +64,8 @@ class Environment:
         self._entries = (ctypes.c_char_p * (len(own) + len(entries) + 1))(*own, *entries)
 
     def block(self, suffix: str, directory: str) -> "ctypes.Array[ctypes.c_char_p]":
-        """Return the array for one child, which is valid for as long as this object is."""
-        block = type(self._entries).from_buffer_copy(self._entries)
+        """Return the array for one child, which is valid until the next call."""
+        block = self._entries
         if self._sets_pwd:
             block[0] = b"PWD=" + _encoded(directory.rstrip("/") or "/")
         if self._prefix:
@@ -85,7 +87,7 @@ def removal_of_all() -> dict[str, str | None]:
 def find_program(name: str, directory: str, changes: Changes) -> str:
     """Return the path of a program: from `directory` if it has a slash, or else from PATH."""
     if "/" in name:
-        return os.path.join(directory, name)
+        return name if name[0] == "/" else os.path.join(directory, name)
     for search_path in (changes.get("PATH"), os.environ.get("PATH", os.defpath)):
         for path in programs_on(search_path, name, directory) if search_path and name else ():
             return path
@@ -124,11 +126,11 @@ def _posix_spawn(
     new_session: bool,
 ) -> int:
     actions, pid = _Opaque(), ctypes.c_int()
-    _libc.posix_spawn_file_actions_init(actions)
+    _quick_libc.posix_spawn_file_actions_init(actions)
     try:
-        _libc.posix_spawn_file_actions_addchdir_np(actions, _encoded(directory))
+        _quick_libc.posix_spawn_file_actions_addchdir_np(actions, _encoded(directory))
         for number, descriptor in enumerate(streams):
-            _libc.posix_spawn_file_actions_adddup2(actions, descriptor, number)
+            _quick_libc.posix_spawn_file_actions_adddup2(actions, descriptor, number)
         error = _libc.posix_spawn(
             ctypes.byref(pid),
             _encoded(path),
@@ -138,7 +140,7 @@ def _posix_spawn(
             environment,
         )
     finally:
-        _libc.posix_spawn_file_actions_destroy(actions)
+        _quick_libc.posix_spawn_file_actions_destroy(actions)
     if error:
         raise OSError(error, os.strerror(error))
     return pid.value

@@ -45,7 +45,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         *("SIGN", "SEMICOLON", "DESCRIPTION", "DIRECTIVE", "KEYWORD", "ASSIGN"),
         *("IF_COMMAND", "IF_VALUE", "ELSE", "FOR", "EACH"),
         *("PIPE", "LOGICAL", "STATUS", "REDIRECT", "WHOLE_REDIRECT", "CLEANUP"),
-        *("PLAIN_LINE", "ELEMENTS", "DOCUMENT"),
+        *("PLAIN_LINES", "ELEMENTS", "DOCUMENT"),
     )
 
     def p_input(self, p: Production) -> None:
@@ -70,10 +70,10 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
         lines.append(Line(head, "", ending[0] if ending else None, at, end))
         p[0] = lines
 
-    def p_plain_line(self, p: Production) -> None:
-        """lines : lines PLAIN_LINE"""
+    def p_plain_lines(self, p: Production) -> None:
+        """lines : lines PLAIN_LINES"""
         p[0] = lines = p[1]
-        lines.append(p[2])
+        lines += p[2]
 
     def p_signed_line(self, p: Production) -> None:
         """lines : lines SIGN head NEWLINE
@@ -213,7 +213,7 @@ class ScriptGrammar(WordGrammar[ScriptLexer]):
             return UserError("expected an operand after the redirect", at)
         if token is not None and token.type == "ASSIGN":
             return UserError(f"expected one variable name before {token.value}", at)
-        if before.type in ("lines", "SIGN", "NEWLINE", "PLAIN_LINE", "$end"):
+        if before.type in ("lines", "SIGN", "NEWLINE", "PLAIN_LINES", "$end"):
             return UserError("expected a command", at)
         return super().unexpected(token, at)
 

@@ -27,6 +27,7 @@ _ASSIGNMENT = re.compile(rf"""(?:[^\s'"\\$(#|&<>;:=!+]|\+(?!=))*+[ \t]*{_ASSIGN}
 _COMPUTED_ASSIGNMENT = re.compile(rf"(?:[\w.$]|\([^()\n]*\))++[ \t]*{_ASSIGN}")
 _KEYWORD = re.compile(r"[a-z]++!?+(?:(?<=!)|(?=[\s(#;:]))")
 _LOOP_OVER_VALUES = re.compile(r"[ \t]+[^\s:\[<-][^\s:\[<]*+[ \t]*(?:\[[^\]\n]*\][ \t]*)?:")
+_TESTED_PROGRAM = re.compile(r"[ \t\n]*+(?=\$\*)")
 _DOTTED_COMMAND = re.compile(rf"\.\.?/|\.(?:{'|'.join(DOT_COMMANDS)})(?=[\s;:<])")
 
 
@@ -82,7 +83,7 @@ class ScriptLexer(WordLexer):
         lexer, head = self.lexer, Keyword(t.value, self.at(t))
         if self.previous != "SIGN" and lexer.lexdata.startswith("\n", lexer.lexpos):
             end = Location(self.source, self.base + lexer.lexpos)
-            t.type, t.value = "PLAIN_LINE", Line(head, "", None, head.at, end)
+            t.type, t.value = "PLAIN_LINES", [Line(head, "", None, head.at, end)]
             lexer.lexpos += 1
         else:
             lexer.begin("command")
@@ -154,12 +155,23 @@ class ScriptLexer(WordLexer):
         lexer = self.lexer
         place = (self.source, self.base, lexer.lexdata, t.lexpos, self.flavor)
         if may_be_whole and (line := plain_line(*place)):
-            t.type, t.value, lexer.lexpos = "PLAIN_LINE", line, line.end.offset - self.base + 1
+            t.type, t.value = "PLAIN_LINES", []
+            while line:
+                t.value.append(line)
+                lexer.lexpos = line.end.offset - self.base + 1
+                line = self._next_test()
             return t
         lexer.begin("command")
         t.type = "ELEMENTS"
         t.value, lexer.lexpos = plain_elements(*place)
         return t if t.value else None
+
+    def _next_test(self) -> Line | None:
+        """Return the next line if it is plain and starts with `$*`, as long runs of them do."""
+        text, position = self.lexer.lexdata, self.lexer.lexpos
+        if start := _TESTED_PROGRAM.match(text, position, self.lexer.lexlen):
+            return plain_line(self.source, self.base, text, start.end(), self.flavor)
+        return None
 
     # Commands.
 

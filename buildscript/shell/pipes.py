@@ -10,7 +10,7 @@ from ..builtins.call import Call
 from ..process.deadlines import Deadline, Expired, Preemptible, Timer, earliest
 from ..process.jobs import Job, Sink, null_device
 from ..process.processes import signal_name
-from ..process.spawning import Changes
+from ..process.spawning import find_program
 from ..process.spools import Excerpt, Spool, file_holding
 from ..source.diagnostics import UserError
 from .checks import SEARCHES, Check, literal_text
@@ -40,10 +40,12 @@ def run_pipe(
     that nothing can recover from, such as a crash, is raised. A pipe is `decisive` if a false
     result fails the script.
     """
-    stages = [_stage(command, shell) for command in commands]
-    deadline = shell.deadline()
-    for stage in stages:
-        deadline = earliest(deadline, stage.deadline)
+    stages, deadline = [], shell.deadline()
+    for command in commands:
+        stages.append(stage := Stage(command, shell.directory, shell.environment))
+        if command.settings is not None:
+            _apply_settings(stage, command.settings)
+            deadline = earliest(deadline, stage.deadline)
     job = Job(shell.processes, Timer(deadline, shell.halt))
     try:
         failure = _run(shell, stages, job, reader, decisive)
@@ -59,18 +61,15 @@ def run_pipe(
                 stage.unchecked[1].close()
 
 
-def _stage(command: Command, shell: "Shell") -> Stage:
-    stage = Stage(command, shell.directory, shell.environment)
-    if command.settings is not None:
-        from .settings import apply_settings
+def _apply_settings(stage: Stage, settings: list[str]) -> None:
+    from .settings import apply_settings
 
-        try:
-            apply_settings(stage, command.settings)
-            if stage.tty:
-                stage.refuse_stderr()
-        except UserError as error:
-            raise error.locate(command.at) from None
-    return stage
+    try:
+        apply_settings(stage, settings)
+        if stage.tty:
+            stage.refuse_stderr()
+    except UserError as error:
+        raise error.locate(stage.command.at) from None
 
 
 def _run(
@@ -146,10 +145,10 @@ def _start(
         except UserError as error:
             raise error.locate(stage.command.at) from None
 
+    system, alone = shell.system, len(stages) == 1
     for stage, streams in zip(stages, connections, strict=True):
-        command, alone = stage.command, len(stages) == 1
-        arguments = shell.program(command.arguments)
-        shell.system.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
+        arguments = shell.program(stage.command.arguments)
+        system.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
         if stage is stages[-1] and reader is not None:
             job.start_builtin(_copy, streams, alone)
         elif builtin := shell.builtin(arguments[0], stage):
@@ -158,18 +157,23 @@ def _start(
             if arguments[0].startswith("^"):
                 arguments = [arguments[0][1:], *arguments[1:]]
             try:
-                started, changes = _on_terminal(arguments, stage)
-                job.start_program(started, stage.directory, changes, streams)
+                if stage.tty:
+                    path = _start_on_terminal(job, arguments, stage, streams)
+                else:
+                    path = job.start_program(arguments, stage.directory, stage.changes, streams)
             except UserError as error:
                 raise Failed(_not_started(stages, stage, arguments[0], error)) from None
+            system.note_program(arguments[0], path, stage.changes)
 
 
-def _on_terminal(arguments: list[str], stage: Stage) -> tuple[list[str], Changes]:
-    if not stage.tty:
-        return arguments, stage.changes
+def _start_on_terminal(
+    job: Job, arguments: list[str], stage: Stage, streams: tuple[int, Sink, Sink]
+) -> str:
     from ..process.supervised import on_terminal
 
-    return on_terminal(arguments, stage.directory, stage.changes)
+    supervisor, changes = on_terminal(arguments, stage.directory, stage.changes)
+    job.start_program(supervisor, stage.directory, changes, streams)
+    return find_program(arguments[0], stage.directory, stage.changes)
 
 
 def _not_started(stages: list[Stage], stage: Stage, program: str, error: UserError) -> Failure:
@@ -226,11 +230,11 @@ def _input(stage: Stage, job: Job) -> int:
 
 def _outputs(shell: "Shell", stage: Stage, job: Job, pipe: int | None) -> tuple[Sink, Sink]:
     _, out, err = stage.command.streams
-    is_shared = shell.outputs is not None and shell.outputs[0] is shell.outputs[1]
-    is_implied = is_shared and not shell.flavor.has_tests and pipe is None and out is None
-    if is_implied and err and err.redirect.flow is Flow.MERGE:
-        hint = "a recipe's stdout already goes to stderr: leave out the 2>&1"
-        raise UserError("stdout and stderr are merged into each other", err.redirect.at, [hint])
+    if err and err.redirect.flow is Flow.MERGE and pipe is None and out is None:
+        is_shared = shell.outputs is not None and shell.outputs[0] is shell.outputs[1]
+        if is_shared and not shell.flavor.has_tests:
+            hint = "a recipe's stdout already goes to stderr: leave out the 2>&1"
+            raise UserError("stdout and stderr are merged into each other", err.redirect.at, [hint])
     stdout = _output(shell, stage, job, 1) if pipe is None else pipe
     stderr = _output(shell, stage, job, 2)
     if stdout is None:

@@ -4,8 +4,8 @@ Most commands are a few bare words, quoted strings and variables, with a simple 
 Token by token, those would take most of the time that a large script takes to load. The lexer's
 ordinary rules give the same nodes, and go on from wherever this stops.
 
-A testscript's line that is plain to its end is only checked when it is read. Its nodes are made by
-whoever runs it, which spreads that work over the cores and keeps a large suite small in memory.
+A testscript's line that is plain to its end is only checked when it is read. Whoever runs it makes
+its command, which spreads that work over the cores and keeps a large suite small in memory.
 """
 
 import re
@@ -13,13 +13,22 @@ from functools import cache
 
 from ..source.locations import Location, Source
 from ..syntax.tree import NAME_PART, Text, Variable, Word
+from ..values.context import Context
+from ..values.names import Name
+from ..values.types import CMDLINE
+from .commands import Command, Stream
 from .flavors import Flavor
+from .relexing import needs_relexing
 from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
 
 _BARE = r"""(?:[^\s'"\\$(#|&<>;:=!]|=(?!=))++"""
 _STATUS = r"[ \t]++(?P<operator>[=!]=)[ \t]++(?P<status>[0-9]++)(?=[ \t\n;])"
 _ENDING = r"[ \t]*+(?:(;)[ \t]*+|(:[^\n]*+))?\n"
 _STREAMS = {"<": 0, ">": 1, "2": 2}
+#: The type, project, pair and pattern of a name that is only text.
+_ONLY_TEXT = Name()[2:]
+
+_status_at = re.compile(_STATUS).match
 
 
 @cache
@@ -59,8 +68,37 @@ def spelled_out(command: PlainCommand, flavor: Flavor) -> CommandLine:
     return CommandLine(tuple(items), command.at)
 
 
+def assembled(line: PlainCommand, context: Context, flavor: Flavor) -> Command | None:
+    """Return what `assemble` would, without the tree. Leave to it, with None, all that is rare."""
+    source, position = line.at
+    text, element = source.text, _element(True, flavor.draft).match
+    command = Command(line.at)
+    arguments = command.arguments
+    while match := element(text, position):
+        redirect, _, _, bare, quoted, variable = match.groups()
+        position = match.end()
+        if redirect:
+            syntax, operand = _redirect(source, 0, match, flavor), _word(source, 0, match)
+            if not (bare or quoted) or command.streams[syntax.stream]:
+                return None
+            command.streams[syntax.stream] = Stream(syntax, bare or quoted, operand)
+        elif not variable:
+            arguments.append(bare or quoted)
+        elif value := context.lookup(variable):
+            for name in value.names:
+                piece = name.directory + name.value
+                if name[2:] != _ONLY_TEXT or (value.type is CMDLINE and needs_relexing(piece)):
+                    return None
+                arguments.append(piece)
+    if text[position] in " \t" and (match := _status_at(text, position)):
+        command.status = match["operator"], int(match["status"][:4])
+        if len(match["status"]) > 3 or command.status[1] > 255:
+            return None
+    return command if arguments and arguments[0] != "env" else None
+
+
 def _status(source: Source, position: int) -> tuple[Item, ...]:
-    if (match := re.compile(_STATUS).match(source.text, position)) is None:
+    if (match := _status_at(source.text, position)) is None:
         return ()
     at = Location(source, match.start("status"))
     word = Word((Text(match["status"], "", at),), at, match.end())
@@ -74,13 +112,22 @@ def plain_elements(
     items: list[Item] = []
     element = _element(flavor.has_tests, flavor.draft)
     while match := element.match(text, position):
-        redirect, modifiers, _, bare, quoted, variable = match.groups()
-        if redirect:
-            flow = flavor.redirects[redirect.removeprefix("2")]
-            at = Location(source, base + match.start("redirect"))
-            items.append(Redirect(_STREAMS[redirect[0]], flow, modifiers, at))
+        if match["redirect"]:
+            items.append(_redirect(source, base, match, flavor))
+        items.append(_word(source, base, match))
         position = match.end()
-        at = Location(source, base + match.start("word"))
-        part = Variable(variable, at) if variable else Text(bare or quoted, "" if bare else "'", at)
-        items.append(Word((part,), at, base + position))
     return items, position
+
+
+def _redirect(source: Source, base: int, element: re.Match[str], flavor: Flavor) -> Redirect:
+    spelling, modifiers = element.group("redirect", "modifiers")
+    at = Location(source, base + element.start("redirect"))
+    flow = flavor.redirects[spelling.removeprefix("2")]
+    return Redirect(_STREAMS[spelling[0]], flow, modifiers, at)
+
+
+def _word(source: Source, base: int, element: re.Match[str]) -> Word:
+    bare, quoted, variable = element.group("bare", "quoted", "variable")
+    at = Location(source, base + element.start("word"))
+    part = Variable(variable, at) if variable else Text(bare or quoted, "" if bare else "'", at)
+    return Word((part,), at, base + element.end())

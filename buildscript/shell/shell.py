@@ -23,7 +23,7 @@ from .commands import Command, Pipe, assemble
 from .failures import Correction, Failed, Failure
 from .flavors import Flavor
 from .pipes import run_pipe
-from .plain import spelled_out
+from .plain import assembled, spelled_out
 from .spelling import spell
 from .stages import Stage
 from .tree import (
@@ -163,7 +163,7 @@ class Shell(InnerContext):
             try:
                 match statement:
                     case PlainCommand():
-                        self.run_command_line(spelled_out(statement, self.flavor))
+                        self.run_plain(statement)
                     case CommandLine():
                         self.run_command_line(statement)
                     case Assignment():
@@ -197,6 +197,25 @@ class Shell(InnerContext):
 
     def run_command_line(self, line: CommandLine) -> None:
         if failure := self._evaluate(line, decisive=True):
+            raise Failed(failure)
+
+    def run_plain(self, line: PlainCommand) -> None:
+        try:
+            command = assembled(line, self, self.flavor)
+        except UserError:  # The tree has the place of the variable.
+            command = None
+        if command is None:
+            self.run_command_line(spelled_out(line, self.flavor))
+        else:
+            self.run_command(command)
+
+    def run_command(self, command: Command) -> None:
+        """Run a line that has come to one command."""
+        try:
+            failure = self._run_pipe([command], decisive=True)
+        except UserError as error:
+            raise error.locate(command.at) from None
+        if failure:
             raise Failed(failure)
 
     def _assign(self, assignment: Assignment) -> None:
@@ -263,13 +282,12 @@ class Shell(InnerContext):
                 rest = pipes[index + 1 :]
                 last_chance = not rest or all(later.operator != "||" for later in rest)
                 try:
-                    failure = self._run_pipe(pipe, decisive and last_chance)
+                    failure = self._run_pipe(pipe.commands, decisive and last_chance)
                 except UserError as error:
                     raise error.locate(pipe.commands[-1].at) from None
         return failure
 
-    def _run_pipe(self, pipe: Pipe, decisive: bool) -> Failure | None:
-        commands = pipe.commands
+    def _run_pipe(self, commands: list[Command], decisive: bool) -> Failure | None:
         if self.verbosity >= self.logs_from and len(self.log) < 10_000:
             self.log.append(spell(commands))
         for command in commands:

@@ -172,7 +172,8 @@ def _serve(
         for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
             result = run_guarded(steps[index], given)
             halt.requested = False  # If the whole run is stopping, no more steps will come.
-            held.update(result.test.holdings)
+            if result.test.state:
+                held.update(result.test.holdings)
             _send(results, packing.pack(result))
         if held and worker.reap():
             processes.end_held(held)

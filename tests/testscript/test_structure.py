@@ -7,13 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from buildscript.expansion.expander import Expander
 from buildscript.shell import flavors, lexer
-from buildscript.shell.grammar import parse_in_full
+from buildscript.shell.commands import assemble
+from buildscript.shell.grammar import parse_in_full, parse_lines
+from buildscript.shell.plain import assembled, spelled_out
 from buildscript.shell.tree import CommandLine, Redirect
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Source
 from buildscript.values.context import Context
-from buildscript.values.value import words
+from buildscript.values.names import Name
+from buildscript.values.types import CMDLINE
+from buildscript.values.value import untyped, words
 from testscript import tree
 from testscript.loading import load_script
 from testscript.tree import Dialect
@@ -282,3 +287,36 @@ def test_the_shortcut_for_plain_commands_changes_nothing(pieces, flavor):
     with mock.patch.multiple(lexer, **shortcuts):
         expected = parsed()
     assert repr(parsed()) == repr(expected)
+
+
+class Variables(Context):
+    def lookup(self, name):
+        return {
+            "*": CMDLINE((Name("program"), Name("", "dir/"))),
+            "v": words("a b", "'", ">x"),
+            "v.w": CMDLINE((Name(">-"),)),
+            "1": untyped([Name("a", pair="@"), Name("b")]),
+            "e": words("env"),
+            "t": untyped([Name("a", type="file")]),
+        }.get(name)
+
+
+WORDS = "a env -- '' 'q' $* $v $v.w $1 $e $t $none >a 2>'' >=f >~'/a/' <:b >$v"
+
+
+@settings(max_examples=600)
+@given(
+    st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=4),
+    st.sampled_from(["", " == 1", " != 255", " == 256", " == 0001"]),
+    st.sampled_from(FLAVORS[1:]),
+)
+def test_a_plain_line_comes_to_the_same_command_without_its_tree(pieces, status, flavor):
+    def fields(command):
+        return {name: getattr(command, name) for name in command.__slots__}
+
+    (line,) = parse_lines(Source("testscript", f"{' '.join(pieces)}{status}\n"), flavor)
+    if command := assembled(line.head, Variables(), flavor):
+        (pipe,) = assemble(spelled_out(line.head, flavor), Expander(Variables()), flavor)
+        assert list(map(fields, pipe.commands)) == [fields(command)]
+    else:
+        assert status or not {"a", "'q'", "$*", "$v"}.issuperset(pieces)

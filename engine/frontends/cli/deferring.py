@@ -16,16 +16,26 @@ from typing import Any
 
 #: The parts of networkx whose names it offers as its own, in the order in which it imports them.
 _OF_NETWORKX = ("convert_matrix", "generators", "readwrite", "algorithms", "linalg", "drawing")
+#: What the two import at once and seldom use. The last would bring most of `email` with it.
+_OF_STANDARD_LIBRARY = ("pdb", "hashlib", "importlib.metadata._adapters")
 #: Where the algorithms that every run needs are found without the rest.
 _MOST_USED = ("networkx.algorithms.traversal", "networkx.algorithms.shortest_paths")
 
 
 def defer_libraries() -> None:
-    for name in ("doit", "pdb"):
-        if name not in sys.modules and (spec := PathFinder.find_spec(name)):
+    for name in ("doit", *_OF_STANDARD_LIBRARY):
+        if name not in sys.modules and (spec := _spec_of(name)):
             _Deferred([spec])
     if "networkx" not in sys.modules:
         sys.meta_path.insert(0, _NetworkxFinder())
+
+
+def _spec_of(name: str) -> ModuleSpec | None:
+    """Find a module without importing the packages around it."""
+    if not (package := name.rpartition(".")[0]):
+        return PathFinder.find_spec(name)
+    around = _spec_of(package)
+    return around and PathFinder.find_spec(name, around.submodule_search_locations)
 
 
 class _Deferred:

@@ -12,7 +12,9 @@ from itertools import groupby
 from queue import SimpleQueue
 
 #: Batches grow from the first size to the last, as each one disturbs the tests that run meanwhile.
-_FIRST_BATCH, _LAST_BATCH = 8, 256
+_FIRST_BATCH, _LAST_BATCH = 8, 128
+#: The cheapest way to hold a directory open.
+_HOLD = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY
 
 
 class BackgroundRemover:
@@ -26,7 +28,7 @@ class BackgroundRemover:
 
     def rmdir(self, directory: str) -> None:
         try:
-            self._batch.append(os.open(directory, os.O_RDONLY | os.O_DIRECTORY))
+            self._batch.append(os.open(directory, _HOLD))
         except OSError:
             return os.rmdir(directory)
         try:

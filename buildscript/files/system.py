@@ -8,6 +8,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..source.diagnostics import Warn
@@ -129,13 +130,16 @@ def _listing(directory: str, files: str, hidden: bool) -> list[Entry]:
 
 def programs_on(search_path: str, name: str, directory: str = "") -> Iterator[str]:
     """Yield each program of a name on a search path, whose entries may be below `directory`."""
-    for entry in search_path.split(":"):
-        is_plain = entry[:1] == "/" != entry[-1]
-        path = (
-            f"{entry}/{name}" if is_plain else os.path.join(directory or os.getcwd(), entry, name)
-        )
+    for path in _candidates(search_path, name):
+        if path[0] != "/":
+            path = os.path.join(directory or os.getcwd(), path)
         if os.access(path, os.X_OK) and os.path.isfile(path):
             yield path
+
+
+@lru_cache(maxsize=64)
+def _candidates(search_path: str, name: str) -> list[str]:
+    return [os.path.join(entry, name) or "." for entry in search_path.split(":")]
 
 
 def _programs(name: str) -> Iterator[str]:

@@ -130,17 +130,17 @@ def _start(
 ) -> None:
     """Open everything first, so that a bad redirect anywhere starts nothing."""
     connections: list[tuple[int, Sink, Sink]] = []
-    piped = None
+    piped, last = None, stages[-1]
     for stage in stages:
         try:
             for operator, path in stage.command.cleanups:
                 shell.cleanups.add(os.path.join(stage.directory, path), operator, stage.command.at)
             stdin = _input(stage, job) if piped is None else piped
-            if stage is stages[-1] and reader is not None:
+            if stage is last and reader is not None:
                 connections.append((stdin, reader, reader))
                 stage.unchecked = 0, reader
                 break
-            piped, writer = (None, None) if stage is stages[-1] else job.pipe()
+            piped, writer = (None, None) if stage is last else job.pipe()
             connections.append((stdin, *_outputs(shell, stage, job, writer)))
         except UserError as error:
             raise error.locate(stage.command.at) from None
@@ -148,8 +148,8 @@ def _start(
     system, alone = shell.system, len(stages) == 1
     for stage, streams in zip(stages, connections, strict=True):
         arguments = shell.program(stage.command.arguments)
-        system.note_command(arguments, stage.directory, stage.changes, _files_read(stage))
-        if stage is stages[-1] and reader is not None:
+        system.note_command(arguments, stage.directory, stage.changes, stage.files_read)
+        if stage is last and reader is not None:
             job.start_builtin(_copy, streams, alone)
         elif builtin := shell.builtin(arguments[0], stage):
             job.start_builtin(_bound(builtin, stage, shell, timer), streams, alone)
@@ -186,15 +186,6 @@ def _not_started(stages: list[Stage], stage: Stage, program: str, error: UserErr
     return _failure(stages, stage, message, [*notes, *not_started(stage.command)])
 
 
-def _files_read(stage: Stage) -> list[str]:
-    """Return the files that a command's redirects read, or compare its output with."""
-    files = [check.file for check in stage.checks if check.file]
-    stdin = stage.command.streams[0]
-    if stdin is not None and stdin.redirect.flow is Flow.FILE:
-        files.append(os.path.join(stage.directory, stdin.text))
-    return files
-
-
 def _copy(stdin: Iterator[bytes], write: _Writer, _: object) -> int:
     for chunk in stdin:
         write(chunk)
@@ -224,7 +215,8 @@ def _input(stage: Stage, job: Job) -> int:
     if stream.redirect.flow is Flow.PASS:
         return 0
     if stream.redirect.flow is Flow.FILE:
-        return _open(os.path.join(stage.directory, stream.text), Flow.FILE, job)
+        stage.files_read.append(path := os.path.join(stage.directory, stream.text))
+        return _open(path, Flow.FILE, job)
     return job.own(file_holding(literal_text(stream)))
 
 
@@ -271,6 +263,8 @@ def _output(shell: "Shell", stage: Stage, job: Job, number: int) -> Sink | None:
                 return descriptor
     check = Check(number, stream, stage.directory)
     stage.checks.append(check)
+    if check.file:
+        stage.files_read.append(check.file)
     if stream is not None and stream.others:
         stage.checks += [Check(number, each, stage.directory, check) for each in stream.others]
     return check.spool

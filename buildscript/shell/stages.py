@@ -21,6 +21,7 @@ class Stage:
         "command",
         "deadline",
         "directory",
+        "files_read",
         "tty",
         "unchecked",
         "unmet",
@@ -31,6 +32,8 @@ class Stage:
         self.directory, self.changes = directory, changes
         self.deadline: Deadline | None = None
         self.checks: list[Check] = []
+        #: The files that its redirects read, or compare its output with.
+        self.files_read: list[str] = []
         #: A stream that is not compared, by its number, which may help to explain a failure.
         self.unchecked: tuple[int, Spool] | None = None
         self.tty = False

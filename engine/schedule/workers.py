@@ -49,10 +49,12 @@ class _Inbox:
 
 def _send(descriptor: int, message: object) -> None:
     data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    rest = memoryview(len(data).to_bytes(_NUMBER) + data)
-    with contextlib.suppress(BrokenPipeError):  # The reading side sees to a peer that has died.
-        while rest:
-            rest = rest[os.write(descriptor, rest) :]
+    rest = len(data).to_bytes(_NUMBER) + data
+    try:
+        while rest := rest[os.write(descriptor, rest) :]:
+            pass
+    except BrokenPipeError:
+        pass  # The reading side sees to a peer that has died.
 
 
 class WorkerProcess:

@@ -86,14 +86,16 @@ class Prerequisite:
     @property
     def inclusion(self) -> str:
         """The `include` variable: `true`, `false`, `adhoc` or `posthoc`."""
-        value = self.variables.get("include")
-        inclusion = "true" if value is None or value.is_null else str(value)
-        if inclusion not in ("true", "false", "adhoc", "posthoc"):
+        if (value := self.variables.get("include")) is None or value.is_null:
+            return "true"
+        if (inclusion := str(value)) not in ("true", "false", "adhoc", "posthoc"):
             raise UserError(f"invalid value '{inclusion}' of the include variable", self.at)
         return inclusion
 
     def takes_part_in(self, operation: str) -> bool:
         """Whether `include`, and then the variable named after the operation, leave it in."""
+        if not self.variables:
+            return True
         value = self.variables.get(operation)
         if value is not None and str(value) in ("true", "false"):
             return str(value) == "true"

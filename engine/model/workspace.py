@@ -85,6 +85,15 @@ class Workspace:
         is_global = name.startswith(("config.", "build.", "import."))
         return self.declared.get(name) or (_GLOBAL if is_global else _ORDINARY)
 
+    def is_set_anywhere(self, name: str) -> bool:
+        """Whether the command line, or any scope, pattern or target, gives a variable a value."""
+        scopes = (self.global_scope, *self.scopes.values())
+        return (
+            name in self.overrides
+            or any(name in scope.variables or name in scope.patterns for scope in scopes)
+            or any(name in target.variables for target in self.targets())
+        )
+
     @property
     def out_roots(self) -> set[str]:
         """The output roots of the outermost projects, each of which has its cache."""

@@ -49,7 +49,7 @@ class Changes:
 
     def reaches(self, path: str) -> bool:
         """Whether a file has changed, or any file in a directory."""
-        below = os.path.join(os.path.realpath(path), "")
+        below = os.path.join(self._real_directory(path), "")
         return bool(self.touching(path)) or any(each.startswith(below) for each in self.paths)
 
     def includers(self) -> set[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 
 from buildscript.source.diagnostics import Diagnostic, Note, suggestion
@@ -95,13 +95,16 @@ class Filter(Selector):
         self, globs: list[TagGlob], found: list[Found]
     ) -> Iterator[tuple[str, list[str]]]:
         """Yield each tag that no test has, with a note on the nearest that one does."""
-        if not globs:
-            return
-        outermost = (tags for target in self._targets for tags in first_tags(target))
-        known = frozenset().union(*outermost, *{tags for test in found for tags in test.case.tags})
+        wanted = dict.fromkeys(tag for glob in globs for tag in glob.tags)
+        known: set[str] = set()
+        own = (tags for test in found for tags in test.case.tags)
+        for tags in chain(own, (tags for target in self._targets for tags in first_tags(target))):
+            if known.issuperset(wanted):
+                return
+            known |= tags
         read = {test.target for test in found}
         unread = [file for t in self._targets if t not in read for file in files_of_tests(t)]
-        for tag in dict.fromkeys(tag for glob in globs for tag in glob.tags):
+        for tag in wanted:
             if tag not in known and not any(may_mention(file, [tag]) for file in unread):
                 yield tag, suggestion(tag, sorted(known))
 

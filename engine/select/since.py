@@ -33,6 +33,7 @@ class Since(Selector):
         self._dependencies = dependencies
         self._changes = Changes(revision, self._workspace, targets)
         self._read_before: dict[str, dict[str, set[str]]] = {}
+        self._variables = list(filter(self._workspace.is_set_anywhere, COMMAND_VARIABLES))
         self._by_package: dict[Project, list[Target]] = {}
         for target in self._dependencies.targets:
             self._by_package.setdefault(target.project.package, []).append(target)
@@ -70,8 +71,9 @@ class Since(Selector):
 
     def _names_a_change(self, target: Target) -> bool:
         """Whether the command of a target's tests, or what they read last time, has changed."""
-        contexts = [target, *(ScriptView(target, file) for file in files_of_tests(target))]
-        values = (context.lookup(name) for context in contexts for name in COMMAND_VARIABLES)
+        files = files_of_tests(target) if self._variables else ()
+        contexts = [target, *(ScriptView(target, file) for file in files)]
+        values = (context.lookup(name) for context in contexts for name in self._variables)
         paths = {name.text for value in values if value for name in value.names if not name.type}
         root = target.project.outermost.out_root
         paths |= self._recorded(root).get(target.spelled_from(root), set())
@@ -153,6 +155,8 @@ class Since(Selector):
         workspace = self._workspace
         reads = workspace.reads
         asked = {*reads.subjects("stamp"), *reads.subjects("kind")}
+        if all(map(os.path.isfile, self._changes.paths)):  # What is missing now was so before.
+            asked = {path for path in asked if reads.answers.get(("kind", path)) != "missing"}
         targets = {target.path for target in workspace.targets()}
         paths = set(map(os.path.abspath, asked.difference(targets, workspace.buildfiles))) - targets
         everywhere = [project.scope for project in workspace.projects]

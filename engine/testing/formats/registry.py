@@ -13,19 +13,20 @@ FILE_FORMATS: Registry[TestFormat] = Registry(
         "transcript": "transcripts.markdown:FORMAT",
     },
 )
+_FILE_TYPES = tuple(FILE_FORMATS)
 _DECLARED: Registry[TestFormat] = Registry(
     __package__, {"recipe": "recipe:FORMAT", "simple": "simple:FORMAT"}
 )
 
 
 def is_test_file(target: Target) -> bool:
-    return target.type.is_a(*FILE_FORMATS)
+    return target.type.is_a(*_FILE_TYPES)
 
 
 def files_of_tests(target: Target) -> list[Target]:
     if "test" in target.recipes:
         return []
-    declared = (p for p in target.included("test") if p.name.type.is_a(*FILE_FORMATS))
+    declared = (p for p in target.included("test") if p.name.type.is_a(*_FILE_TYPES))
     return list(dict.fromkeys(map(target.workspace.search, declared)))
 
 

@@ -1,7 +1,7 @@
 """Targets, their prerequisites, and the recipes that buildfiles give them."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from buildscript.source.diagnostics import UserError
@@ -173,8 +173,9 @@ class Target(InnerContext):
         directory = relative(self.directory, base)
         if not self.stem:
             return str(Name("", directory or "./", self.type.name))
-        usual = self.extension in (None, self.scope.default_extension(self.type, self.stem))
-        extension = None if usual or not self.extension else self.extension
+        extension = self.extension or None
+        if extension and extension == self.scope.default_extension(self.type, self.stem):
+            extension = None
         return str(Name(join_extension(self.stem, extension), directory, self.type.name))
 
     def as_names(self) -> Names:
@@ -203,16 +204,17 @@ class Target(InnerContext):
         except UserError as error:
             raise error.locate(self.at).note(f"in the variable {name} of {self.name}") from None
 
-    def included(self, operation: str = "update") -> Iterator[Prerequisite]:
-        """Yield the prerequisites that take part in an operation, its group's first."""
+    def included(self, operation: str = "update") -> list[Prerequisite]:
+        """Return the prerequisites that take part in an operation, its group's first."""
         inherited = self.group.prerequisites if self.group else ()
-        return (p for p in (*inherited, *self.prerequisites) if p.takes_part_in(operation))
+        return [p for p in (*inherited, *self.prerequisites) if p.takes_part_in(operation)]
 
     def default_path(self, prefix: str = "", extension: str | None = None) -> str:
         """Return the path that the name implies. `extension` is for a type without a default."""
-        known = (self.extension, self.scope.default_extension(self.type, self.stem), extension)
-        chosen = next((candidate for candidate in known if candidate is not None), None)
+        chosen = self.extension
         if chosen is None:
+            chosen = self.scope.default_extension(self.type, self.stem)
+        if (chosen := extension if chosen is None else chosen) is None:
             hint = f"name it with one, or set it: {self.type.name}{{*}}: extension = EXT"
             raise UserError(f"{self.name} has no extension", self.at, [hint])
         return f"{self.directory}{prefix}{self.stem}{chosen and '.'}{chosen}"

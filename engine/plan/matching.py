@@ -10,6 +10,7 @@ from buildscript.source.locations import Location
 from ..model.rules import Rule
 from ..model.targets import Target
 from ..model.workspace import Workspace
+from .recipes.rule import recipe_rule
 from .rules import AliasRule, DirectoryRule, MemberRule, SourceRule
 
 _MEMBER = MemberRule()
@@ -28,7 +29,8 @@ def match(target: Target, at: Location | None = None) -> Rule:
             raise error.locate(at or target.at) from None
         graph = target.workspace.graph
         graph.add_node(target)
-        graph.add_edges_from((target, need.target, {"at": need.at}) for need in needs)
+        for needed, line in needs:
+            graph.add_edge(target, needed, at=line)
     return target.rule
 
 
@@ -85,7 +87,7 @@ def _claim_files(target: Target) -> None:
         if each.path is None or each.maker not in (None, target):
             continue
         other = owners.setdefault(real_name(each.workspace, each.path), each)
-        if _is_made(other) != _is_made(each):
+        if other is not each and _is_made(other) != _is_made(each):
             made, source = (each, other) if _is_made(each) else (other, each)
             raise overwriting(made.name, made.at, f"the source {source.name}")
         if _is_made(each) and _is_written_by_hand(each):
@@ -98,10 +100,11 @@ def _is_made(target: Target) -> bool:
 
 def _is_written_by_hand(target: Target) -> bool:
     """Whether its file is a buildfile that a project is found by, or the one that declares it."""
-    path, project = target.path or "", target.project
+    if (path := target.path or "") not in target.workspace.buildfiles:
+        return False
+    project = target.project
     own = (project.buildfile, *(f"{stem}.{project.naming}" for stem in ("bootstrap", "root")))
-    is_read = path in target.workspace.buildfiles
-    return is_read and (os.path.basename(path) in own or path == (target.at and target.at.path))
+    return os.path.basename(path) in own or path == (target.at and target.at.path)
 
 
 def is_source_file(workspace: Workspace, path: str) -> bool:
@@ -126,11 +129,8 @@ def overwriting(maker: str, at: Location | None, victim: str) -> UserError:
 def _choose(target: Target) -> Rule:
     if _MEMBER.matches(target):
         return _MEMBER
-    if "update" in target.recipes or target.workspace.has_pattern_rules:
-        from .recipes.rule import recipe_rule
-
-        if rule := recipe_rule(target):
-            return rule
+    if rule := recipe_rule(target):
+        return rule
     hint = target.rule_hint or (target.group and target.group.rule_hint)
     rules = [r for r in target.project.rules if not hint or f"{r.name}.".startswith(f"{hint}.")]
     return next(rule for rule in (*rules, *_FALLBACKS) if rule.matches(target))

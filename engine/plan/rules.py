@@ -61,15 +61,21 @@ class SourceRule(Rule):
         if not target.type.is_a("path_target"):
             raise missing(target)
         path = target.path or target.default_path()
-        project, reads = target.project, target.workspace.reads
-        if not reads.exists(path) and path.startswith(project.out_root):
-            # A variable that is set without `@./` puts a source file's target in the output tree.
-            in_source = project.src_root + path[len(project.out_root) :]
-            path = in_source if reads.exists(in_source) else path
-        if not reads.exists(path) and not target.workspace.made_elsewhere(path):
-            raise missing(target, path)
-        target.path = path
+        target.path = path if target.workspace.reads.exists(path) else _elsewhere(target, path)
         return prerequisites(target)
+
+
+def _elsewhere(target: Target, path: str) -> str:
+    """Return the path of a source that is not where its name implies."""
+    project, workspace = target.project, target.workspace
+    if path.startswith(project.out_root):
+        # A variable that is set without `@./` puts a source file's target in the output tree.
+        in_source = project.src_root + path[len(project.out_root) :]
+        if workspace.reads.exists(in_source):
+            return in_source
+    if not workspace.made_elsewhere(path):
+        raise missing(target, path)
+    return path
 
 
 def missing(target: Target, path: str | None = None) -> UserError:

@@ -1,7 +1,6 @@
 """Saving the plan of an update, unless a fresh load might come to another."""
 
 import contextlib
-import copy
 import os
 import sys
 from collections.abc import Container, Sequence
@@ -110,7 +109,8 @@ def _for_saving(step: Step) -> Step | None:
     """Leave out what a run from the saved plan works out anew."""
     if (saved := step.for_saving()) is None:
         return None
-    saved = copy.copy(saved) if saved is step else saved
+    if saved is step:  # `copy.copy` would take as long as pickling it.
+        vars(saved := object.__new__(type(step))).update(vars(step))
     saved.after = ()
     vars(saved).pop("generated", None)
     return saved

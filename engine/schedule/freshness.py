@@ -246,7 +246,8 @@ def _allow_for_links(stamps: dict[str, Stamp | None], outputs: set[str]) -> None
     """An output that is a hard link to an input has moved the input's ctime, and nothing else."""
     made = {stamp.inode: stamp for path in outputs if (stamp := stamps[path])}
     for path, old in stamps.items():
-        if old and (new := made.get(old.inode)) and new == old._replace(ctime=new.ctime):
+        new = made.get(old.inode) if old else None
+        if old and new and new is not old and new == old._replace(ctime=new.ctime):
             stamps[path] = new
 
 

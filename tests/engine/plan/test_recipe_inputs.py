@@ -31,6 +31,21 @@ def test_its_program(stage, head, command):
     assert "1 up to date" in stage.b().stderr
 
 
+@pytest.mark.parametrize("arguments", ["$path($>)", "'out'"], ids=["plain", "evaluated"])
+@pytest.mark.parametrize("is_relative", [False, True])
+def test_a_program_that_comes_to_stand_earlier_on_the_path(project, arguments, is_relative):
+    folders = [name if is_relative else str(project / name) for name in ("early", "late")]
+    project.env["PATH"] = ":".join([*folders, project.env["PATH"]])
+    project.write({"buildfile": recipe(f"tool {arguments}")})
+    for folder in ("late", "early"):
+        project.write({f"{folder}/tool": TOOL % f"{folder} >$1"}).b()
+        assert (project / "out").read_text() == f"{folder}\n"
+    assert "1 up to date" in project.b().stderr
+    (project / "early/tool").unlink()
+    project.b()
+    assert (project / "out").read_text() == "late\n"
+
+
 @pytest.mark.parametrize(
     ("line", "change"),
     [

@@ -23,8 +23,9 @@ with atheris.instrument_imports(include=["bdoit", "buildscript", "testscript"]):
     from buildscript.process.spools import LIMIT, Spool
     from buildscript.shell import flavors, json_matcher  # noqa: F401
     from buildscript.shell.commands import Stream
+    from buildscript.shell.flavors import Flow
     from buildscript.shell.matchers import match_output
-    from buildscript.shell.tree import Flow, Redirect
+    from buildscript.shell.tree import Redirect
     from buildscript.source.diagnostics import UserError
     from buildscript.source.locations import Location, Source
     from buildscript.source.reading import decode_source

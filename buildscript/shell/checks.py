@@ -11,7 +11,7 @@ from ..process.spools import CHUNK, LIMIT, SHOWN, Excerpt, Spool
 from ..source.diagnostics import UserError
 from .commands import Stream
 from .failures import KEPT, Mismatch
-from .tree import Flow
+from .flavors import Flow
 
 if TYPE_CHECKING:
     from .line_regex import LineRegex

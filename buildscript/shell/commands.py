@@ -10,9 +10,9 @@ from ..source.locations import Location
 from ..syntax.tree import Expansion, Text, Word
 from ..values.names import pairs, texts
 from ..values.types import CMDLINE, Scalar
-from .flavors import Flavor
+from .flavors import Flavor, Flow
 from .relexing import Argument, needs_relexing, relex
-from .tree import CommandLine, Document, Flow, Operator, Redirect
+from .tree import CommandLine, Document, Operator, Redirect
 
 NO_PROGRAM = "no program under test is set: name it with test = PROGRAM, at the top of the script"
 

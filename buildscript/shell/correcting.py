@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ..source.reading import SIZE_LIMIT
 from .checks import SEARCHES, Check
 from .failures import Correction, fingerprint
+from .flavors import Flow
 from .stages import Stage
-from .tree import Flow
 
 if TYPE_CHECKING:
     from .shell import Shell

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from ..process.spools import Spool
 from . import hints
 from .failures import STREAM_NAMES, Failure
-from .flavors import Flavor
+from .flavors import Flavor, Flow
 from .saving import is_long, is_partly_shown, save
 from .stages import Stage
-from .tree import Flow
 
 
 def explained(

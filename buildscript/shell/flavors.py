@@ -1,9 +1,8 @@
 """The ways in which the command language is spelled in recipes and in testscripts."""
 
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import NamedTuple
-
-from .tree import Flow
 
 #: The words that may follow the `~` of a testscript's redirect, in place of a regex.
 MATCHERS = ("contains", "lacks", "glob", "unordered", "json")
@@ -11,6 +10,28 @@ MATCHERS = ("contains", "lacks", "glob", "unordered", "json")
 DOT_COMMANDS = ("file", "copy", "compare", "skip", "start", "expect", "send", "signal", "wait")
 #: The directives that take a block.
 BLOCK_DIRECTIVES = ("define", "before", "finally")
+
+
+class Flow(Enum):
+    """Where a redirect connects a stream."""
+
+    NULL = auto()
+    PASS = auto()  # To the runner's own stream.
+    TRACE = auto()  # Like PASS when verbose, and otherwise like NULL.
+    MERGE = auto()
+    STRING = auto()  # Supplied to stdin, or expected from the output.
+    DOCUMENT = auto()  # Likewise.
+    FILE = auto()  # Likewise.
+    WRITE = auto()
+    APPEND = auto()
+
+    @property
+    def takes_operand(self) -> bool:
+        """Whether a word follows the redirect. A here-document's marker is part of the redirect."""
+        return self not in _WHOLE
+
+
+_WHOLE = (Flow.NULL, Flow.PASS, Flow.TRACE, Flow.DOCUMENT)
 
 
 class Flavor(NamedTuple):

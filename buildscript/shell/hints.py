@@ -9,8 +9,7 @@ from ..builtins.options import parse_options
 from ..builtins.registry import REGISTRY
 from ..source.diagnostics import UserError
 from .commands import Command, Stream
-from .flavors import Flavor
-from .tree import Flow
+from .flavors import Flavor, Flow
 
 _CHANGING_DIRECTORY = "to run a command in another directory, write env -c DIR -- COMMAND"
 _BLOCKS = "a condition or a loop has no then, fi, do or done: in syntax 2 its body is in { }"

@@ -7,10 +7,10 @@ from ..source.locations import Location
 from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
-from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, RECIPE, Flavor
+from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, RECIPE, Flavor, Flow
 from .plain import plain_elements, plain_line
 from .redirect_syntax import read_redirect
-from .tree import Description, Document, Flow, Keyword, Line, Operator, Redirect
+from .tree import Description, Document, Keyword, Line, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
 KEYWORDS = {

@@ -12,7 +12,7 @@ from ..source.diagnostics import UserError
 from ..source.reading import SIZE_LIMIT
 from .commands import Stream
 from .failures import Mismatch
-from .tree import Flow
+from .flavors import Flow
 
 #: The matchers that hold all the output in memory.
 _WHOLE = ("unordered", "json")

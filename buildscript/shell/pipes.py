@@ -16,9 +16,9 @@ from ..source.diagnostics import UserError
 from .checks import SEARCHES, Check, literal_text
 from .commands import NO_PROGRAM, Command, names_tested_program
 from .failures import KEPT, STREAM_NAMES, Failed, Failure, Mismatch, Unmet
+from .flavors import Flow
 from .spelling import spell
 from .stages import Stage
-from .tree import Flow
 
 if TYPE_CHECKING:
     from .shell import Shell

@@ -4,8 +4,8 @@ import re
 
 from ..source.diagnostics import UserError, suggestion
 from ..source.locations import Location
-from .flavors import MATCHERS, Flavor
-from .tree import Flow, Redirect
+from .flavors import MATCHERS, Flavor, Flow
+from .tree import Redirect
 
 _MODIFIERS = re.compile(r"(?::/?|/:?)?~?")
 _MATCHER = re.compile(r"([a-z]{3,})(?=[ \t\n;])")

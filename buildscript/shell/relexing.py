@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ..source.diagnostics import UserError
 from ..source.locations import Location, Source
 from ..syntax.tree import Word
-from .flavors import Flavor
+from .flavors import Flavor, Flow
 from .redirect_syntax import read_redirect
-from .tree import Flow, Operator, Redirect
+from .tree import Operator, Redirect
 
 needs_relexing = re.compile(r"""[|&<>'"\\]""").search
 

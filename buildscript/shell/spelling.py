@@ -1,7 +1,7 @@
 """Writing expanded commands out again, for the user to read."""
 
 from .commands import Command, Stream
-from .tree import Flow
+from .flavors import Flow
 
 # The spellings that mean the same in every flavor are unfamiliar, so these are a shell's.
 _OPERATORS = {Flow.WRITE: ">", Flow.APPEND: ">>"}

@@ -9,7 +9,7 @@ from ..source.diagnostics import UserError
 from .checks import Check
 from .commands import Command
 from .failures import Unmet
-from .tree import Flow
+from .flavors import Flow
 
 
 class Stage:

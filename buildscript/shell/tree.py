@@ -1,32 +1,9 @@
 """The syntax tree of scripts: lines as they are parsed, and the statements they nest into."""
 
-from enum import Enum, auto
-
 from ..source.locations import Location
 from ..syntax.node import Node
 from ..syntax.tree import Attribute, Expansion, Text, Values, Word
-
-
-class Flow(Enum):
-    """Where a redirect connects a stream."""
-
-    NULL = auto()
-    PASS = auto()  # To the runner's own stream.
-    TRACE = auto()  # Like PASS when verbose, and otherwise like NULL.
-    MERGE = auto()
-    STRING = auto()  # Supplied to stdin, or expected from the output.
-    DOCUMENT = auto()  # Likewise.
-    FILE = auto()  # Likewise.
-    WRITE = auto()
-    APPEND = auto()
-
-    @property
-    def takes_operand(self) -> bool:
-        """Whether a word follows the redirect. A here-document's marker is part of the redirect."""
-        return self not in _WHOLE
-
-
-_WHOLE = (Flow.NULL, Flow.PASS, Flow.TRACE, Flow.DOCUMENT)
+from .flavors import Flow
 
 
 class Marker(Node):

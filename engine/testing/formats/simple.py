@@ -9,11 +9,11 @@ from buildscript.process.processes import Processes
 from buildscript.process.spools import LIMIT, Spool
 from buildscript.shell.commands import Command, Stream
 from buildscript.shell.failures import KEPT, Failed, Failure
-from buildscript.shell.flavors import TESTSCRIPT
+from buildscript.shell.flavors import TESTSCRIPT, Flow
 from buildscript.shell.pipes import run_pipe
 from buildscript.shell.shell import Shell
 from buildscript.shell.spelling import spell
-from buildscript.shell.tree import Flow, Redirect
+from buildscript.shell.tree import Redirect
 from buildscript.source.diagnostics import UserError
 from buildscript.source.locations import Location, Source
 from buildscript.values.context import Context

@@ -44,4 +44,5 @@ def stamp_of(path: str, follow_links: bool = True) -> Stamp | None:
         return None
     if stat.S_ISDIR(mode := found.st_mode):
         return _DIRECTORY
-    return Stamp(found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns, mode)
+    fields = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns, mode
+    return tuple.__new__(Stamp, fields)  # Its own constructor is written in Python.

@@ -49,7 +49,8 @@ class SavedRun(Run):
 
 def _doubted(saved: SavedPlan, records: Sequence[BuildRecord]) -> set[int]:
     """Return the steps whose records do not show at a glance that they are up to date."""
-    stamp, answer, doubted = cache(stamp_of), cache(answer_to), set()
+    answer, doubted = cache(answer_to), set()
+    unchanged: dict[str, object] = {}
     for position, (definition, record) in enumerate(zip(saved.definitions, records, strict=True)):
         if definition is None:
             continue
@@ -57,7 +58,11 @@ def _doubted(saved: SavedPlan, records: Sequence[BuildRecord]) -> set[int]:
             doubted.add(position)
             continue
         for path, state in record.files.items():
-            if stamp(path) != state[:_FIELDS]:
+            if unchanged.get(path) == state:
+                continue
+            if stamp_of(path) == state[:_FIELDS]:
+                unchanged[path] = state
+            else:
                 doubted.add(position)
         for question, old in record.answers:
             if answer(question) != old:

@@ -111,8 +111,7 @@ class Discovery:
             self._report(no_test_error(goal))
         scripts = {target: reach.tested.get(target) or files_of_tests(target) for target in targets}
         every = [script for each in scripts.values() for script in each]
-        if targets:
-            match_all(targets[0].workspace, [*targets, *every])
+        _match_unmatched([*targets, *every])
         if generated := [script for script in every if script.rule and script.rule.makes_files]:
             self._build(generated)
         for target in targets:
@@ -165,9 +164,13 @@ def needs_of(target: Target) -> tuple[Target, ...]:
     programs = programs or [named_program(target.lookup("test"), target)]
     for_tests = (p for p in target.included("test") if not p.takes_part_in("update"))
     needs = (target, *files, *filter(None, programs), *map(target.workspace.search, for_tests))
-    if unmatched := [needed for needed in needs if needed.rule is None]:
-        match_all(target.workspace, unmatched)
+    _match_unmatched(needs)
     return needs
+
+
+def _match_unmatched(targets: Iterable[Target]) -> None:
+    if unmatched := [target for target in targets if target.rule is None]:
+        match_all(unmatched[0].workspace, unmatched)
 
 
 def _empty(tests: TestSet) -> UserError:

@@ -44,6 +44,7 @@ def _unlisted(directories: Sequence[Target], read: Sequence[Tested]) -> Iterator
     found = [pair for pair in _scripts_near(directories) if pair[0] not in known]
     if found:
         known.update(filter(None, (target.path for target in workspace.targets())))
+    if found := [pair for pair in found if pair[0] not in known]:  # Resolving links is slow.
         known = set(map(os.path.realpath, known))
     texts = {project.outermost: _Texts(project.outermost) for _, project in found}
     unlisted = (

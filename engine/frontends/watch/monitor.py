@@ -18,7 +18,9 @@ from buildscript.files.stamps import Stamp, stamp_of
 from testscript.directories import is_marked
 
 #: Milliseconds without an event that end a batch of them, and the most that a batch may take.
-_QUIET, _LONGEST = 10, 500
+_QUIET, _LONGEST = 5, 500
+#: Milliseconds that one wait for events takes when none comes.
+_IDLE = 10
 #: Seconds for a file to be back, when an editor has moved or emptied it in order to save it.
 _SAVING = 0.1
 
@@ -148,7 +150,7 @@ class Monitor:
             debounce=_LONGEST,
             step=_QUIET,
             stop_event=self._stop,
-            rust_timeout=_QUIET,
+            rust_timeout=_IDLE,
             yield_on_timeout=True,
             recursive=False,
             ignore_permission_denied=True,

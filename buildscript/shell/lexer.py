@@ -248,9 +248,12 @@ class ScriptLexer(WordLexer):
 
     @rule(r"(?:[^\\$(]++|\\[\s\S])++")
     def t_document_TEXT(self, t: Token) -> Token:
-        escapable = r"[\\$()]" if self.flavor.draft else "."
-        pattern = rf"\\\n|\\({escapable})|(?=(\n)){indentation(self.indent)}"
-        t.value = re.sub(pattern, r"\1\2", t.value)
+        if "\\" in t.value:
+            escapable = r"[\\$()]" if self.flavor.draft else "."
+            pattern = rf"\\\n|\\({escapable})|(?=(\n)){indentation(self.indent)}"
+            t.value = re.sub(pattern, r"\1\2", t.value)
+        else:  # A replacement without groups is several times as quick.
+            t.value = re.sub(indentation(self.indent), "\n", t.value)
         return self.text(t, '"')
 
     @rule(r"\(")

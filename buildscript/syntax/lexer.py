@@ -13,6 +13,7 @@ from .tree import NAME_PART, Pair, Text, Variable, Word
 
 _UNQUOTED_ESCAPE = re.compile(r"\\(.)")
 _QUOTED_ESCAPE = re.compile(r'\\(?:\n|([$()"\\]))')
+_STARTS_NAME = re.compile(rf"\.?{NAME_PART}")
 _C_ESCAPES = dict(zip("0abfnrtv'\"?\\", "\0\a\b\f\n\r\t\v'\"?\\", strict=True))
 
 # White space, or a token of any other kind, after one of the first kind ends a word.
@@ -208,7 +209,7 @@ class WordLexer(Lexer):
         elif name[0] == "\\" and name[1:] in _C_ESCAPES:
             t.value = _C_ESCAPES[name[1:]]
             return self.text(t, '"')
-        elif not re.match(rf"\.?{NAME_PART}", name):
+        elif not _STARTS_NAME.match(name):
             hint = "write \\$ or '$' for a dollar sign"
             if name[0].isalnum():
                 hint = f"a name that starts with '{name[0]}' goes in parentheses: $(NAME)"

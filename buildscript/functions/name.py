@@ -122,14 +122,16 @@ def find_index(names: Names, name: Name) -> int:
 
 @function("target.path", NAMES)
 def path(names: Names, *, context: Context) -> Value:
-    """The absolute path of each target's file."""
+    """The absolute path of each target's file, or of a `dir{}` or `fsdir{}` in the output tree."""
     return _one_or_list(PATHS, [context.target_path(*target) for target in pairs(names)])
 
 
 @function("target.process_path", NAMES, returns=PROCESS_PATH)
 def process_path(name: Names, *, context: Context) -> str:
     """The path by which to run an executable target."""
-    return context.target_path(*_single(name))
+    if (found := context.target_path(*_single(name))).endswith("/"):
+        raise UserError(f"{name[0]} is a directory, not a program")
+    return found
 
 
 def _elements(names: Names) -> tuple[Names, ...]:

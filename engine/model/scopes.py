@@ -232,7 +232,7 @@ class Scope(Context):
         return self.declaration(name).visibility.value if known or self.lookup(name) else None
 
     def target_path(self, target: Name, out: Name | None) -> str:
-        return self.workspace.existing_target(self, target, out).file()
+        return self.workspace.existing_target(self, target, out).file_or_directory()
 
     def target_types(self) -> Mapping[str, TargetType]:
         return self.project.target_types

@@ -225,6 +225,10 @@ class Target(InnerContext):
             raise UserError(f"{self.name} is not a file, and has no path")
         return self.path or self.default_path()
 
+    def file_or_directory(self) -> str:
+        """Return what `$path()` gives. A directory ends in a slash."""
+        return self.out if self.type.is_a("dir", "fsdir") else self.file()
+
     def __str__(self) -> str:
         return self.name
 

@@ -36,7 +36,7 @@ class BuildfileView(InnerContext):
             key = (other.type.name, other.directory, other.stem)
             variables[key] = other.scope.out_base, _values(other, _specific_names(other))
             with contextlib.suppress(UserError):
-                paths[key] = other.file()
+                paths[key] = other.file_or_directory()
 
         scopes = {}
         projects = {other.project for other in near}

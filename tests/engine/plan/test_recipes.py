@@ -218,6 +218,24 @@ def test_out_of_source_builds_leave_the_sources_and_each_other_alone(pipeline):
     assert (two / "all").exists()
 
 
+@pytest.mark.parametrize("kind", ["fsdir", "dir"])
+def test_the_path_of_a_directory_is_in_the_output_tree(stage, tmp_path_factory, kind):
+    buildfile = f"""
+        file{{where}}: {kind}{{sub/}}
+        {{{{
+          echo $path($<) >$path($>)
+        }}}}
+        """
+    out = tmp_path_factory.mktemp("out")
+    stage.write({"buildfile": buildfile, "sub/buildfile": "./:"}).b(f"./@{out}/")
+    assert (out / "where").read_text() == f"{out}/sub/\n"
+
+
+def test_a_directory_has_no_process_path(project):
+    result = project.write({"buildfile": "./:\nprint $process_path(dir{./})\n"}).b(status=1)
+    assert "is a directory, not a program" in result.stderr
+
+
 def test_clean_removes_only_what_a_rule_made(stage):
     buildfile = """
         ./: file{made kept sub/deep custom source} fsdir{empty/ full/}

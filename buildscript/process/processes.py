@@ -317,7 +317,8 @@ def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None
         elapsed = time.monotonic() - start
         if elapsed > grace + 5:
             return  # Stuck in the kernel, or not ours to kill.
-        for process in alive if elapsed >= grace else alive - seen:
+        # Parents first: a shell that saw its child die would go on to its next command.
+        for process in sorted(alive if elapsed >= grace else alive - seen, key=_start_order):
             with contextlib.suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL if elapsed >= grace else signal.SIGTERM)
                 process.resume()
@@ -327,6 +328,15 @@ def terminate(find: "Callable[[], list[Process]]", grace: float = GRACE) -> None
 
 def signal_name(number: int) -> str:
     return next((known.name for known in signal.Signals if known == number), f"signal {number}")
+
+
+def _start_order(process: "Process") -> tuple[float, int]:
+    import psutil
+
+    try:
+        return process.create_time(), process.pid
+    except psutil.Error:
+        return 0.0, process.pid
 
 
 def _is_alive(process: "Process") -> bool:

@@ -155,6 +155,15 @@ def test_a_timeout_ends_the_whole_tree_and_shows_the_output_so_far(stage):
     assert stage.notes() == ["asked"]
 
 
+def test_a_shell_that_times_out_does_not_go_on_to_its_next_command(stage):
+    nested = '#!/bin/sh\n[ $1 = 0 ] && exec sleep 600\nnested $(($1 - 1))\n: >"$STAGE/on"\n'
+    stage.write({"bin/nested": nested})
+    stage.script("".join(f"nested 8 : t{number}\n" for number in range(6)))
+    run = stage.test("-j6", "config.test.timeout=/1", status=1)
+    assert set(run.outcomes.values()) == {"timed-out"}
+    assert not (stage / "on").exists()
+
+
 #: What never ends, without a program that could be sent a signal.
 ENDLESS = {
     "sleep": "sleep 600",

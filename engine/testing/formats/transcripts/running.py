@@ -56,6 +56,8 @@ class Run:
         self._go_ahead = -1
         #: The shell's own status, which is negative for a signal, and None if time ran out.
         self.status: int | None = None
+        #: How many commands had ended by then. A shell that traps SIGTERM goes on for a while.
+        self.ended_in_time = 0
 
     def environment(self, path: str, program_directory: str | None) -> dict[str, str]:
         """Return the variables to set for the transcript in the file at `path`."""
@@ -76,7 +78,7 @@ class Run:
         with open(self._script, "wb") as file:
             file.writelines(self._script_lines())
         job, recorder = Job(processes, timer), _Recorder(self._salt, self)
-        with contextlib.suppress(Expired), contextlib.closing(job):
+        with contextlib.closing(job):
             if any(command.files for command in self._transcript.commands):
                 os.mkfifo(f"{self._root}/ready")
                 self._go_ahead = job.own(os.open(f"{self._root}/ready", os.O_RDWR))
@@ -86,8 +88,10 @@ class Run:
             arguments = [self._shell, *self._transcript.shell[1:], self._script]
             streams = (job.own(stdin), recorder, recorder)
             job.start_program(arguments, self.directory, changes, streams)
-            job.wait()
-            self.status = job.statuses[0]
+            with contextlib.suppress(Expired):
+                job.wait()
+                self.status = job.statuses[0]
+            self.ended_in_time = len(self.statuses)
         recorder.flush()
 
     def output(self, index: int) -> Iterator[bytes]:

@@ -41,7 +41,8 @@ class Verdict:
         """Raise Failed unless the test passes, or would with the revisions that are returned."""
         ended = range(len(self._statuses))
         if self._run.status is None:
-            raise Failed(self._timeout(min(len(ended), len(self._commands) - 1), "the command"))
+            late = min(self._run.ended_in_time, len(self._commands) - 1)
+            raise Failed(self._timeout(late, "the command"))
         differing = [index for index in ended if not self._holds(index)]
         stopped = len(ended) < len(self._commands)
         if differing and (stopped or not accept):

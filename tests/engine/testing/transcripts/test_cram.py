@@ -75,6 +75,13 @@ def test_timeouts_retries_and_leaks(stage):
     assert "dir{./}@daemon leaked a process" in run.stderr
 
 
+def test_a_timeout_names_the_command_that_hung_though_the_shell_goes_on(stage):
+    transcript = b"  $ trap : TERM\n  $ sleep 600\n  $ true\n  $ true\n"
+    stage.write({"a.t": transcript, "buildfile": "./: cram{a}\n"})
+    run = stage.test("config.test.timeout=/2", status=1)
+    assert "a.t:2:3: error: the command timed out after 2 s" in run.stderr
+
+
 def test_settings(stage):
     stage.write(
         {

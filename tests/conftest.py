@@ -15,8 +15,9 @@ settings.load_profile("seeded")
 
 BIN = Path(sys.executable).parent
 
-# A background job ignores SIGINT, and so would the doit and the pytest that tests interrupt.
+# A background job ignores SIGINT, and one under nohup SIGHUP. So would what the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 class Project:

@@ -8,9 +8,9 @@ from ..syntax.lexer import WordLexer, plain_text
 from ..syntax.parser import Token, rule
 from .documents import indentation, read_document, read_marker
 from .flavors import BLOCK_DIRECTIVES, DOT_COMMANDS, RECIPE, Flavor, Flow
-from .plain import plain_elements, plain_line
+from .plain import plain_elements, plain_lines
 from .redirect_syntax import read_redirect
-from .tree import Description, Document, Keyword, Line, Operator, Redirect
+from .tree import Description, Document, Keyword, Operator, Redirect
 
 #: Each keyword's token, and the state for the rest of its line.
 KEYWORDS = {
@@ -27,7 +27,6 @@ _ASSIGNMENT = re.compile(rf"""(?:[^\s'"\\$(#|&<>;:=!+]|\+(?!=))*+[ \t]*{_ASSIGN}
 _COMPUTED_ASSIGNMENT = re.compile(rf"(?:[\w.$]|\([^()\n]*\))++[ \t]*{_ASSIGN}")
 _KEYWORD = re.compile(r"[a-z]++!?+(?:(?<=!)|(?=[\s(#;:]))")
 _LOOP_OVER_VALUES = re.compile(r"[ \t]+[^\s:\[<-][^\s:\[<]*+[ \t]*(?:\[[^\]\n]*\][ \t]*)?:")
-_TESTED_PROGRAM = re.compile(r"[ \t\n]*+(?=\$\*)")
 _DOTTED_COMMAND = re.compile(rf"\.\.?/|\.(?:{'|'.join(DOT_COMMANDS)})(?=[\s;:<])")
 
 
@@ -80,22 +79,17 @@ class ScriptLexer(WordLexer):
 
     @rule(r"\{\{?|\}\}?")
     def t_line_KEYWORD(self, t: Token) -> Token:
-        lexer, head = self.lexer, Keyword(t.value, self.at(t))
-        if self.previous != "SIGN" and lexer.lexdata.startswith("\n", lexer.lexpos):
-            end = Location(self.source, self.base + lexer.lexpos)
-            t.type, t.value = "PLAIN_LINES", [Line(head, "", None, head.at, end)]
-            lexer.lexpos += 1
-        else:
-            lexer.begin("command")
-            t.value = head
-        return t
+        return self._plain_lines(t) or self._head(t, Keyword(t.value, self.at(t)))
 
     @rule(r":[^\n]*")
     def t_line_DESCRIPTION(self, t: Token) -> Token | None:
         if not self.flavor.has_tests:
             return self._statement(t)
+        return self._plain_lines(t) or self._head(t, Description(t.value[1:], self.at(t)))
+
+    def _head(self, t: Token, head: Keyword | Description) -> Token:
         self.lexer.begin("command")
-        t.value = Description(t.value[1:], self.at(t))
+        t.value = head
         return t
 
     @rule(r"\.(?:[{}]|[ \t]*+include\b|[a-z]*!?)")
@@ -144,7 +138,7 @@ class ScriptLexer(WordLexer):
         elif word == "diag" and not self.flavor.has_tests:
             t.type, state = "DIRECTIVE", "value"
         else:
-            return self._command(t, may_be_whole=word != "for" and self.previous != "SIGN")
+            return self._command(t, may_be_whole=word != "for")
         lexer.lexpos += len(word)
         lexer.begin(state)
         t.value = Keyword(word, self.at(t)) if t.type == "KEYWORD" else word
@@ -153,25 +147,24 @@ class ScriptLexer(WordLexer):
     def _command(self, t: Token, may_be_whole: bool) -> Token | None:
         """Take as much of a command as is plain, which is often its whole line."""
         lexer = self.lexer
-        place = (self.source, self.base, lexer.lexdata, t.lexpos, self.flavor)
-        if may_be_whole and (line := plain_line(*place)):
-            t.type, t.value = "PLAIN_LINES", []
-            while line:
-                t.value.append(line)
-                lexer.lexpos = line.end.offset - self.base + 1
-                line = self._next_test()
+        if may_be_whole and self._plain_lines(t):
             return t
         lexer.begin("command")
+        place = (self.source, self.base, lexer.lexdata, t.lexpos, self.flavor)
         t.type = "ELEMENTS"
         t.value, lexer.lexpos = plain_elements(*place)
         return t if t.value else None
 
-    def _next_test(self) -> Line | None:
-        """Return the next line if it is plain and starts with `$*`, as long runs of them do."""
-        text, position = self.lexer.lexdata, self.lexer.lexpos
-        if start := _TESTED_PROGRAM.match(text, position, self.lexer.lexlen):
-            return plain_line(self.source, self.base, text, start.end(), self.flavor)
-        return None
+    def _plain_lines(self, t: Token) -> Token | None:
+        """Make one token of the whole lines from `t` on that need no grammar, if there are any."""
+        if self.previous == "SIGN":
+            return None
+        lines = plain_lines(self.source, self.base, self.lexer.lexdata, t.lexpos, self.flavor)
+        if not lines:
+            return None
+        t.type, t.value = "PLAIN_LINES", lines
+        self.lexer.lexpos = lines[-1].end.offset - self.base + 1
+        return t
 
     # Commands.
 

@@ -19,7 +19,17 @@ from ..values.types import CMDLINE
 from .commands import Command, Stream
 from .flavors import Flavor
 from .relexing import needs_relexing
-from .tree import CommandLine, Description, Item, Line, Operator, PlainCommand, Redirect
+from .tree import (
+    CommandLine,
+    Description,
+    Head,
+    Item,
+    Keyword,
+    Line,
+    Operator,
+    PlainCommand,
+    Redirect,
+)
 
 _BARE = r"""(?:[^\s'"\\$(#|&<>;:=!]|=(?!=))++"""
 _STATUS = r"[ \t]++(?P<operator>[=!]=)[ \t]++(?P<status>[0-9]++)(?=[ \t\n;])"
@@ -29,6 +39,7 @@ _STREAMS = {"<": 0, ">": 1, "2": 2}
 _ONLY_TEXT = Name()[2:]
 
 _status_at = re.compile(_STATUS).match
+_next_line_at = re.compile(r"[ \t\n]*+(?=\$\*|[:{}])").match
 
 
 @cache
@@ -45,19 +56,32 @@ def _element(has_tests: bool, draft: bool) -> re.Pattern[str]:
 @cache
 def _line(draft: bool) -> re.Pattern[str]:
     command = f"(?:{_element(True, draft).pattern})+(?:{_STATUS})?"
-    return re.compile(re.sub(r"\?P<\w+>", "?:", command) + _ENDING)
+    command = re.sub(r"\?P<\w+>", "?:", command)
+    return re.compile(rf"(\{{\{{?|\}}\}}?)\n|(:[^\n]*+)\n|(?![{{}}]){command}{_ENDING}")
 
 
-def plain_line(source: Source, base: int, text: str, position: int, flavor: Flavor) -> Line | None:
-    """Return the line at `position` if it is all plain. `text` is at `base` in `source`."""
-    if not flavor.has_tests or (match := _line(flavor.draft).match(text, position)) is None:
-        return None
-    ending: Operator | Description | None = None
-    if match.lastindex:
-        at = Location(source, base + match.start(match.lastindex))
-        ending = Operator(";", at) if match[1] else Description(match[2][1:], at)
-    at = Location(source, base + position)
-    return Line(PlainCommand(at), "", ending, at, Location(source, base + match.end() - 1))
+def plain_lines(source: Source, base: int, text: str, position: int, flavor: Flavor) -> list[Line]:
+    """Return the lines from `position` on that are all plain. `text` is at `base` in `source`.
+
+    Those are commands, descriptions and lone braces. A command after the first starts with `$*`.
+    """
+    lines: list[Line] = []
+    line_at = _line(flavor.draft).match
+    while flavor.has_tests and (match := line_at(text, position)):
+        brace, description, semicolon, trailing = match.groups()
+        at = Location(source, base + position)
+        head: Head = PlainCommand(at)
+        ending: Operator | Description | None = None
+        if brace or description:
+            head = Keyword(brace, at) if brace else Description(description[1:], at)
+        elif match.lastindex:
+            after = Location(source, base + match.start(match.lastindex))
+            ending = Operator(";", after) if semicolon else Description(trailing[1:], after)
+        lines.append(Line(head, "", ending, at, Location(source, base + match.end() - 1)))
+        if not (following := _next_line_at(text, match.end())):
+            break
+        position = following.end()
+    return lines
 
 
 def spelled_out(command: PlainCommand, flavor: Flavor) -> CommandLine:

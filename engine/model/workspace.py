@@ -65,7 +65,7 @@ class Workspace:
         self.made_elsewhere: Callable[[str], bool] = lambda path: False
         self.has_pattern_rules = False
         #: What git has said of each directory, since subprojects share a manifest.
-        self.git_answers: dict[tuple[str, ...], str] = {}
+        self.git_answers: dict[str, list[str]] = {}
         #: Set while an operation plans to install.
         self.installation: Installation | None = None
         #: The modules that any project has loaded.

@@ -23,6 +23,8 @@ from ..model.scopes import Project, Scope, upwards
 from ..model.workspace import Workspace
 
 _FIRST_WITH_SYNTAX_2 = "0.18.0-"
+_LAST_COMMIT = ("log", "-1", "--no-show-signature", "--format=%ct %H")
+_CHANGES = ("status", "--porcelain")
 
 
 class Field(NamedTuple):
@@ -140,31 +142,34 @@ def _with_snapshot(
     workspace: Workspace, version: Version, directory: str, as_committed: bool = False
 ) -> Version:
     """Replace the `z` of a version with the date and the id of the commit, if git has one."""
-    import subprocess
     import time
 
-    from buildscript.process.host import caller_environment
-
-    system, answers = workspace.reads, workspace.git_answers
-
-    def git(*arguments: str) -> str:
-        command = ("git", "--no-optional-locks", "-C", directory, *arguments)
-        if command in answers:
-            return answers[command]
-        try:
-            result = subprocess.run(
-                command, capture_output=True, stdin=subprocess.DEVNULL, env=caller_environment()
-            )
-        except OSError as error:
-            raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
-        return answers.setdefault(command, result.stdout.decode(errors="replace"))
-
+    system = workspace.reads
     if not any(system.exists(f"{path}.git") for path in upwards(directory)):
         return version
     system.mark_unrepeatable()
-    head = git("log", "-1", "--no-show-signature", "--format=%ct %H").split()
-    if not head:
+    if directory not in workspace.git_answers:
+        workspace.git_answers[directory] = _ask_git(directory, _LAST_COMMIT, _CHANGES)
+    commit, changes = workspace.git_answers[directory]
+    if not (head := commit.split()):
         return version._replace(snapshot=19700101000000)
-    is_clean = as_committed or not git("status", "--porcelain")
+    is_clean = as_committed or not changes
     date = time.strftime("%Y%m%d%H%M%S", time.gmtime(int(head[0]) + (not is_clean)))
     return version._replace(snapshot=int(date), snapshot_id=head[1][:12] if is_clean else "")
+
+
+def _ask_git(directory: str, *commands: tuple[str, ...]) -> list[str]:
+    """Run git's commands side by side, and return what each has printed."""
+    from subprocess import DEVNULL, PIPE, Popen
+
+    from buildscript.process.host import caller_environment
+
+    git, environment = ("git", "--no-optional-locks", "-C", directory), caller_environment()
+    try:
+        processes = [
+            Popen(git + command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL, env=environment)
+            for command in commands
+        ]
+    except OSError as error:
+        raise UserError(f"cannot ask git for the snapshot: {error.strerror}") from None
+    return [process.communicate()[0].decode(errors="replace") for process in processes]

@@ -268,13 +268,15 @@ def test_any_text_gives_a_tree_or_a_located_error(pieces, dialect):
 
 PLAIN = r"a 2 b=c -x 'q' '' $v $* $v.w $1 > 2> < >= >+ >: >~ : ~ ; == != 0 ! \ # [ é"
 FLAVORS = [flavors.RECIPE, flavors.TESTSCRIPT, flavors.DRAFT]
+LINE_STARTS = ["\n" + start for start in ("", " $* ", "$*", ": ", "{", "}}", "+", "+{", "-:")]
 
 
-@settings(max_examples=600)
+@settings(max_examples=900)
 @given(
-    st.lists(st.sampled_from([*PLAIN.split(), *" " * 12]), max_size=12), st.sampled_from(FLAVORS)
+    st.lists(st.sampled_from([*PLAIN.split(), *LINE_STARTS, *" " * 12]), max_size=12),
+    st.sampled_from(FLAVORS),
 )
-def test_the_shortcut_for_plain_commands_changes_nothing(pieces, flavor):
+def test_the_shortcut_for_plain_lines_changes_nothing(pieces, flavor):
     source = Source("testscript", f"run {''.join(pieces)}\n")
 
     def parsed():
@@ -283,7 +285,7 @@ def test_the_shortcut_for_plain_commands_changes_nothing(pieces, flavor):
         except UserError as error:
             return str(error)
 
-    shortcuts = {"plain_elements": lambda *call: ([], call[3]), "plain_line": lambda *call: None}
+    shortcuts = {"plain_elements": lambda *call: ([], call[3]), "plain_lines": lambda *call: []}
     with mock.patch.multiple(lexer, **shortcuts):
         expected = parsed()
     assert repr(parsed()) == repr(expected)

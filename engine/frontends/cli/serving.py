@@ -11,6 +11,7 @@ from ...run.operations.registry import OPERATIONS
 from ..server.server import Program, serve
 from . import run_here
 from .arguments import parse_arguments
+from .deferring import defer_libraries
 
 
 def needs_terminal() -> bool:
@@ -25,4 +26,5 @@ def needs_terminal() -> bool:
 
 
 if __name__ == "__main__":
+    defer_libraries()  # The less memory the server has, the sooner it and each worker are forked.
     serve(sys.argv[1], Program(run_here, needs_terminal))

@@ -201,7 +201,8 @@ def serve(path: str, program: Program) -> None:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             return  # Another is just starting.
-        from ..preloading import preload, warm_up
+        from ..preloading import preload
+        from .warming import warm_up
 
         restore_environment()
         preload()

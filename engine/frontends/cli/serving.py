@@ -8,7 +8,8 @@ from buildscript.source.diagnostics import UserError
 from ...load.buildspec import parse_buildspec
 from ...model.workspace import Workspace
 from ...run.operations.registry import OPERATIONS
-from ..server.server import Program, serve
+from ..server.run_process import Program
+from ..server.server import serve
 from . import run_here
 from .arguments import parse_arguments
 from .deferring import defer_libraries

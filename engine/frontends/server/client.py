@@ -92,8 +92,8 @@ def _hand_over(connection: _socket.socket, program: str, watched: int) -> int | 
         protocol.send(connection, command, [directory, watched, *descriptors])
     finally:
         os.close(directory)
-    pid: int | None = protocol.receive(connection)[0]
-    return pid
+    answer = protocol.receive(connection)[0]  # If the process has died, this is its status.
+    return answer["pid"] if isinstance(answer, dict) else None
 
 
 def _inherited_descriptors() -> list[int]:

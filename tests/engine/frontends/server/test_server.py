@@ -25,6 +25,11 @@ def servers(stage):
     return found
 
 
+def first_of(processes):
+    """Return the server itself, which leads the session of those that it forks."""
+    return psutil.Process(os.getsid(processes[0].pid))
+
+
 def is_served(stage, *arguments, **environment):
     """Run `b`, and return whether another process did the work."""
     stage.write({"probe/buildfile": "print $process.run(sh -c 'echo $PPID')\n./:\n"})
@@ -113,3 +118,28 @@ def test_it_ends_when_its_code_changes(cold, tmp_path):
 def test_no_run_is_killed_by_the_words_that_start_it(warm):
     warm.write({"buildfile": "./:\n"})
     assert {warm.b("noop", status=None).returncode for _ in range(100)} == {0}
+
+
+def test_the_server_goes_on_if_the_process_for_the_next_command_is_killed(warm):
+    server = first_of(servers(warm))
+    warm.until(lambda: len(servers(warm)) == 2)
+    for process in server.children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+    warm.until(lambda: is_served(warm))
+    assert server.is_running()
+
+
+def test_no_process_is_left_if_the_server_is_killed(warm):
+    first_of(servers(warm)).kill()
+    warm.until(lambda: not servers(warm))
+
+
+def test_a_command_is_served_while_another_runs(warm):
+    warm.script("linger $src_root/pid : waits\n")
+    with warm.running("test") as process:
+        warm.wait_for("pid")
+        warm.write({"probe/build/bootstrap.build": "project = probe\namalgamation =\n"})
+        assert is_served(warm)
+        process.terminate()
+        warm.finish(process, 143)

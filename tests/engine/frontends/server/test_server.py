@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import signal
+import socket
 import sys
 import tempfile
 from pathlib import Path
@@ -25,9 +26,13 @@ def servers(stage):
     return found
 
 
-def first_of(processes):
-    """Return the server itself, which leads the session of those that it forks."""
-    return psutil.Process(os.getsid(processes[0].pid))
+def server_of(stage):
+    """Return the process that listens."""
+    (path,) = Path(stage.env["XDG_RUNTIME_DIR"]).glob("*/*.socket")
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.connect(str(path))
+        credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    return psutil.Process(memoryview(credentials).cast("i")[0])
 
 
 def is_served(stage, *arguments, **environment):
@@ -121,17 +126,21 @@ def test_no_run_is_killed_by_the_words_that_start_it(warm):
 
 
 def test_the_server_goes_on_if_the_process_for_the_next_command_is_killed(warm):
-    server = first_of(servers(warm))
-    warm.until(lambda: len(servers(warm)) == 2)
-    for process in server.children():
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
+    server = server_of(warm)
+
+    def waiting():
+        """A process that has been given a command leads a group of its own."""
+        with contextlib.suppress(ProcessLookupError):
+            return [each for each in server.children() if os.getpgid(each.pid) == server.pid]
+
+    warm.until(waiting)
+    waiting()[0].kill()
     warm.until(lambda: is_served(warm))
     assert server.is_running()
 
 
 def test_no_process_is_left_if_the_server_is_killed(warm):
-    first_of(servers(warm)).kill()
+    server_of(warm).kill()
     warm.until(lambda: not servers(warm))
 
 

@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from operator import methodcaller
 
 from ..files.system import programs_on
@@ -20,15 +21,13 @@ from .host import CORRECTIONS
 Changes = Mapping[str, str | None]
 
 _libc = ctypes.CDLL(None)
-#: The same for the calls that never wait, and so need not let other threads run.
-_quick_libc = ctypes.PyDLL(None)
 
 #: `os.fsencode`, without its layer of Python.
 _encoded = methodcaller("encode", sys.getfilesystemencoding(), sys.getfilesystemencodeerrors())
 
 _Opaque = ctypes.c_uint64 * 64  # Room for any of the C library's spawn structures.
 _SET_GROUP, _SET_SIGNAL_DEFAULTS, _SET_SIGNAL_MASK, _SET_SESSION = 2, 4, 8, 0x80
-_HAS_SPAWN = sys.platform == "linux" and hasattr(_libc, "posix_spawn_file_actions_addchdir_np")
+_HAS_SPAWN = sys.platform == "linux" and hasattr(_libc, "posix_spawn_file_actions_addfchdir_np")
 
 
 def _attributes(isolation: int) -> "ctypes.Array[ctypes.c_uint64]":
@@ -45,6 +44,27 @@ def _attributes(isolation: int) -> "ctypes.Array[ctypes.c_uint64]":
 
 
 _NEW_GROUP, _NEW_SESSION = _attributes(_SET_GROUP), _attributes(_SET_SESSION)
+
+
+class _FileActions:
+    """What makes a child enter an open directory, and take some descriptors as its 0, 1 and 2."""
+
+    def __init__(self, directory: int, *streams: int) -> None:
+        self.structure = structure = _Opaque()
+        self._destroy = _libc.posix_spawn_file_actions_destroy
+        errors = [_libc.posix_spawn_file_actions_init(structure)]
+        errors.append(_libc.posix_spawn_file_actions_addfchdir_np(structure, directory))
+        for number, descriptor in enumerate(streams):
+            errors.append(_libc.posix_spawn_file_actions_adddup2(structure, descriptor, number))
+        if error := max(errors):
+            raise OSError(error, os.strerror(error))
+
+    def __del__(self) -> None:
+        self._destroy(self.structure)
+
+
+#: The same numbers come again and again, and a call through ctypes is slow.
+_file_actions = lru_cache(maxsize=512)(_FileActions)
 
 
 class Environment:
@@ -125,22 +145,19 @@ def _posix_spawn(
     streams: Sequence[int],
     new_session: bool,
 ) -> int:
-    actions, pid = _Opaque(), ctypes.c_int()
-    _quick_libc.posix_spawn_file_actions_init(actions)
+    opened, pid = os.open(directory, os.O_PATH), ctypes.c_int()
     try:
-        _quick_libc.posix_spawn_file_actions_addchdir_np(actions, _encoded(directory))
-        for number, descriptor in enumerate(streams):
-            _quick_libc.posix_spawn_file_actions_adddup2(actions, descriptor, number)
+        actions = _file_actions(opened, *streams)
         error = _libc.posix_spawn(
             ctypes.byref(pid),
             _encoded(path),
-            actions,
+            actions.structure,
             _NEW_SESSION if new_session else _NEW_GROUP,
             (ctypes.c_char_p * (len(encoded) + 1))(*encoded),
             environment,
         )
     finally:
-        _quick_libc.posix_spawn_file_actions_destroy(actions)
+        os.close(opened)
     if error:
         raise OSError(error, os.strerror(error))
     return pid.value

@@ -124,15 +124,20 @@ class Benchmarks:
         hello = Path(__file__).parents[2] / "samples/hello"
         rows = [(hello, "config.test=basics/fox"), *((each,) for each in self._options.built)]
         served = {"BDOIT_SERVER": "1"}
+
+        def pause():
+            """After a run, the server prepares for the next, which must not slow the others."""
+            time.sleep(0.15)
+
         try:
             for original, *arguments in rows:
                 ours, theirs = (self._copy(original, name) for name in ("served", "unserved"))
                 peer, words = self._options.peer, ["test", *arguments]
-                command = Command([B, *words], ours, environment=served)
+                command = Command([B, *words], ours, pause, served)
                 command.seconds()  # This builds, and starts the server.
                 time.sleep(3)
                 others = {
-                    "build2": peer and Command([peer, *words], theirs),
+                    "build2": peer and Command([peer, *words], theirs, pause),
                     "without the server": command._replace(environment=None),
                 }
                 title = f"b {' '.join(words)} in {original.name}, with the server"

@@ -5,7 +5,7 @@ leaves for its tests and its teardown is in a `State`.
 """
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from buildscript.builtins.cleanups import Cleanup, Cleanups
@@ -114,6 +114,8 @@ class State(NamedTuple):
     sandbox: str = ""
     servers: Mapping[str, Started] = {}
     finals: tuple[Final, ...] = ()
+    #: Whether the setup of a group around it has left a process running.
+    outer_holds: bool = False
 
     def inner(self, id: str, directory_name: str | None = None) -> "State":
         """Return the state that a scope inside this one starts from."""
@@ -131,6 +133,7 @@ class State(NamedTuple):
             skipped=self.skipped,
             sandbox=self.sandbox,
             servers=self.servers,
+            outer_holds=self.outer_holds or bool(self.holdings),
         )
 
 
@@ -271,8 +274,13 @@ class Scope(Shell):
         else:
             discard(self.directory)
 
-    def clean_up(self, end: Location, marked: bool = False) -> None:
-        """Perform the cleanups, and remove the directory, which must be empty by then."""
+    def clean_up(
+        self, end: Location, marked: bool = False, pass_on: Callable[[], bool] | None = None
+    ) -> None:
+        """Perform the cleanups, and remove the directory, which must be empty by then.
+
+        `pass_on` may take the directory away instead, and returns whether it has.
+        """
         if self.state.sandbox:
             self.remove_whole()
             return
@@ -282,7 +290,8 @@ class Scope(Shell):
             if error.at and (error.at.path, error.at.line) != (end.path, end.line):
                 error.note("the cleanup is registered here", error.at).at = end
             raise
-        remove_empty(self.directory, end, marked)
+        if not (pass_on and pass_on()):
+            remove_empty(self.directory, end, marked)
 
 
 def merged(states: Sequence[State]) -> State:

@@ -6,7 +6,7 @@ A step is plain data in and plain data out. It never prints, changes directory o
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -131,6 +131,8 @@ class Given(NamedTuple):
     testing_since: float | None = None
     #: Whether it has run before on a worker that died, so that its directory may be there.
     again: bool = False
+    #: Commits the worker to the step that is lined up behind this one, if any, and returns it.
+    claim_next: "Callable[[], Step | None] | None" = None
 
 
 class Step:

@@ -170,10 +170,11 @@ def _serve(
         gc.freeze()
         gc.set_threshold(5000)
         held: set[processes.Holding] = set()
-        packing = _Packing()
-        for index, given in _assignments(_Inbox(jobs), tickets, worker, halt):
-            result = run_guarded(steps[index], given)
-            halt.requested = False  # If the whole run is stopping, no more steps will come.
+        assignments, packing = _Assignments(steps, jobs, tickets), _Packing()
+        for step, given in assignments.follow(worker, halt):
+            result = run_guarded(step, given)
+            if assignments.claimed is None:
+                halt.requested = False  # If the whole run is stopping, no more steps will come.
             if result.test.state:
                 held.update(result.test.holdings)
             _send(results, packing.pack(result))
@@ -183,28 +184,42 @@ def _serve(
         os._exit(0)
 
 
-def _assignments(
-    jobs: _Inbox, tickets: int, worker: processes.Worker, halt: Halt
-) -> Iterator[tuple[int, Given]]:
-    poller, given = select.poll(), Given()
-    poller.register(jobs.descriptor, select.POLLIN)
-    poller.register(tickets, select.POLLIN)
-    while True:
-        # A teardown in another worker may be waiting for a server, which is our child, to be gone.
-        ready = dict(poller.poll(50 if worker.claimed and worker.reap() else None))
-        if jobs.descriptor in ready:
-            if (messages := jobs.receive()) is None or None in messages:
-                return
-            for index, new in messages:
-                given = given if new is None else new._replace(halt=halt)
-                yield index, given
-        elif ready:
+class _Assignments:
+    """The steps that a worker is to run, each with what it is given."""
+
+    def __init__(self, steps: Sequence[Step], jobs: int, tickets: int) -> None:
+        self._steps, self._jobs, self._tickets = steps, _Inbox(jobs), tickets
+        self.claimed: Step | None = None
+
+    def claim_next(self) -> Step | None:
+        """Return the step that is lined up next. The scheduler can no longer take it back."""
+        if self.claimed is None:
             try:
-                ticket = os.read(tickets, _NUMBER)
+                if ticket := os.read(self._tickets, _NUMBER):
+                    self.claimed = self._steps[int.from_bytes(ticket)]
             except BlockingIOError:
-                continue  # It was taken back.
-            if ticket:
-                yield int.from_bytes(ticket), given
+                pass
+        return self.claimed
+
+    def follow(self, worker: processes.Worker, halt: Halt) -> Iterator[tuple[Step, Given]]:
+        poller, given = select.poll(), Given()
+        poller.register(self._jobs.descriptor, select.POLLIN)
+        poller.register(self._tickets, select.POLLIN)
+        while True:
+            while step := self.claimed:
+                self.claimed = None
+                yield step, given
+            # A teardown in another worker may wait for a server, which is our child, to be gone.
+            ready = dict(poller.poll(50 if worker.claimed and worker.reap() else None))
+            if self._jobs.descriptor in ready:
+                if (messages := self._jobs.receive()) is None or None in messages:
+                    return
+                for index, new in messages:
+                    if new is not None:
+                        given = new._replace(halt=halt, claim_next=self.claim_next)
+                    yield self._steps[index], given
+            elif ready:
+                self.claim_next()
 
 
 def run_guarded(step: Step, given: Given) -> Result:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 
 from buildscript.files.paths import shorten
+from buildscript.process.processes import Worker
 from buildscript.shell.failures import Failed
 from buildscript.shell.shell import Exit
 from buildscript.shell.tree import Assignment, Body, Condition, Directive
@@ -11,6 +12,7 @@ from buildscript.source.diagnostics import Diagnostic, UserError
 from buildscript.source.locations import Location
 from testscript import directories
 from testscript.execution import ScriptScope
+from testscript.reuse import Reusable
 from testscript.scopes import Final, Skipped, State, Surroundings, merged
 from testscript.tree import Test
 
@@ -285,6 +287,9 @@ class Teardown(GroupStep):
 
 
 class ScriptTest(TestStep, ScopeStep):
+    #: Its working directory, if the test before it in the same worker has passed one on.
+    _inherited: Reusable | None = None
+
     def __init__(
         self,
         case: Case,
@@ -309,7 +314,10 @@ class ScriptTest(TestStep, ScopeStep):
         scope = ScriptScope(
             self.surroundings, outer.inner(test.heading.id, self._directory_name(outer))
         )
-        _make_directory(scope.state)
+        reusable = self._enter(scope.state, given)
+
+        def pass_on() -> bool:
+            return bool(reusable and not scope.leaks and _pass_on(reusable, given))
 
         def work() -> Result:
             result = Result()
@@ -324,10 +332,28 @@ class ScriptTest(TestStep, ScopeStep):
             elif result.outcome is Outcome.SKIPPED:
                 scope.remove_whole()
             else:
-                scope.clean_up(test.end)
+                scope.clean_up(test.end, pass_on=pass_on)
             return result
 
         return self.run_scope(scope, given, work)
+
+    def _enter(self, state: State, given: Given) -> Reusable | None:
+        """Have a working directory, and return it if no process can outlast the test in it."""
+        inherited, self._inherited = self._inherited, None
+        if inherited:
+            return inherited
+        _make_directory(state)
+        is_alone = Worker.current and Worker.current.adopts and not state.outer_holds
+        is_wanted = given.claim_next and not state.sandbox and not self.settings.keep
+        return Reusable(state.directory) if is_alone and is_wanted else None
+
+    def inherit(self, directory: Reusable, given: Given) -> bool:
+        """Take over the directory of another test, if this one is sure to work in it."""
+        if self._inherited or self.repeat > 1 or _left_out(given.states[0], self.branch):
+            return False
+        if directory.move_to(self.directories(given)[0]):
+            self._inherited = directory
+        return self._inherited is directory
 
     def directories(self, given: Given) -> list[str]:
         id, outer = self.test.heading.id, given.states[0]
@@ -342,3 +368,8 @@ class ScriptTest(TestStep, ScopeStep):
                 break
             name = f"{id}.{number}"
         return name
+
+
+def _pass_on(directory: Reusable, given: Given) -> bool:
+    following = given.claim_next and given.claim_next()
+    return isinstance(following, ScriptTest) and following.inherit(directory, given)

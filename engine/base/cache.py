@@ -8,7 +8,7 @@ import binascii
 import contextlib
 import marshal
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from buildscript.files.writing import replace_file
@@ -21,6 +21,8 @@ DIRECTORY = ".bdoit"
 _JOURNAL = ".journal"
 #: A section is written whole once its journal holds one entry in so many.
 _JOURNAL_SHARE = 20
+#: A key that no entry has. Among the unsaved ones, it says that the file itself needs saving.
+_FILE = ""
 #: The last number goes up whenever the contents of a section change their form.
 _FORMAT = f"bdoit {__version__}/{marshal.version}/3 ".encode()
 
@@ -60,7 +62,7 @@ class Section(dict[str, Any]):
             header = body = b""
         else:
             if header != _header(body):
-                self.unsaved.add("")
+                self.unsaved.add(_FILE)
                 return not header.startswith(_FORMAT) and header.startswith(b"bdoit ")
             self.update(marshal.loads(body))
         self._base = header
@@ -82,6 +84,14 @@ class Section(dict[str, Any]):
         self._base, self._journalled = header, 0
         with contextlib.suppress(FileNotFoundError):
             os.unlink(self.path + _JOURNAL)
+
+    def checkpoint(self) -> None:
+        """Put the changes on the disk, and leave it to `save` to write a large section whole."""
+        if not self._base:
+            self.save()
+        elif changed := self.unsaved - {_FILE}:
+            self._append(changed)
+            self.unsaved = {_FILE}
 
     def _append(self, keys: Collection[str]) -> None:
         _make_directory(self.path)
@@ -127,10 +137,17 @@ class Cache:
         self._sections = {key: kept for key, kept in self._sections.items() if kept.unsaved}
 
     def save(self) -> None:
+        self._write(Section.save)
+
+    def checkpoint(self) -> None:
+        """Save in the middle of a run, at a cost that depends only on what has changed."""
+        self._write(Section.checkpoint)
+
+    def _write(self, write: Callable[[Section], None]) -> None:
         for section in self._sections.values():
             if section.unsaved:
                 try:
-                    section.save()
+                    write(section)
                 except OSError as error:
                     self._complain(f"cannot save {section.path}: {error.strerror}")
 

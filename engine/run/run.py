@@ -62,7 +62,7 @@ class Run:
                 if event.step.kind is Kind.BUILD and event.result.outcome.lets_others_run:
                     self.built.add(event.step)
             if event.result.seconds and time.monotonic() > self._saved + SAVE_EVERY:
-                self._save()
+                self._checkpoint()
         elif type(event) is Notice:
             self.errors += event.diagnostic.severity == "error"
             self.has_spoken = True
@@ -106,12 +106,13 @@ class Run:
         return summary
 
     def close(self) -> None:
-        self._save()
-        self.locks.release()
-
-    def _save(self) -> None:
         if not self.options.dry_run:
             self.cache.save()
+        self.locks.release()
+
+    def _checkpoint(self) -> None:
+        if not self.options.dry_run:
+            self.cache.checkpoint()
         self._saved = time.monotonic()
 
     @property

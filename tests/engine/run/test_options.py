@@ -104,6 +104,28 @@ def test_a_failure_is_not_forgotten_because_b_was_killed(stage):
     assert stage.test("--last-failed").outcomes == {"a": "passed"}
 
 
+def test_a_build_that_was_killed_goes_on_from_its_last_checkpoint(stage):
+    recipes = [
+        f"./: file{{{name}}}\nfile{{{name}}}:\n{{{{\n  diag make {name}\n"
+        f"  sh -c 'note {name}; [ {name} != d -o -e $STAGE/began ] || linger $STAGE/began'\n"
+        "  touch $path($>)\n}}\n"
+        for name in "abcde"
+    ]
+    site = "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"
+    stage.write({"buildfile": "".join(recipes), "site/sitecustomize.py": site})
+    environment = {"PYTHONPATH": str(stage / "site")}
+    with stage.running("-j1", env=environment):
+        stage.wait_for("began")
+    assert stage.notes() == list("abcd")
+    assert (stage / ".bdoit/builds.journal").exists()
+    stage.until(lambda: not stage.processes())
+    stage.b("-j1", env=environment)
+    assert stage.notes() == list("de")
+    assert not (stage / ".bdoit/builds.journal").exists()
+    stage.b()
+    assert stage.notes() == []
+
+
 def test_test_arg_comes_last_in_scripts_and_simple_tests(stage):
     buildfile = """
         ./: alias{scripted simple}

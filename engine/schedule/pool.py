@@ -65,7 +65,7 @@ class Pool(Executor):
         for worker in self._workers.values():
             line = worker.steps
             alike = line and line[0].kind is step.kind and line[0].sources == step.sources
-            if alike and len(line) < shortest:
+            if alike and len(line) < shortest and not worker.should_be_replaced:
                 best, shortest = worker, len(line)
         return None if best is None else best.line_up
 
@@ -94,7 +94,11 @@ class Pool(Executor):
                 self._seconds[step.kind] += (result.seconds + 1e-5 - self._seconds[step.kind]) / 2
             ended += results
             self._begun += waiting[: len(results)]
-            if not worker.steps:
+            if worker.steps:
+                continue
+            if worker.should_be_replaced:
+                self._remove(worker)
+            else:
                 self._idle.append(worker)
         return ended
 
@@ -147,14 +151,18 @@ class Pool(Executor):
             if worker.steps:
                 os.kill(worker.pid, number)
 
-    def _remove_dead(self, worker: WorkerProcess) -> list[tuple[Step, Result]]:
-        """End what a dead worker's step had started, and return that step with its result."""
-        self._take_back(worker)
+    def _remove(self, worker: WorkerProcess) -> int:
+        """Return the exit status of a worker that is idle or dead."""
         self._poller.unregister(worker.results)
         del self._workers[worker.results]
         self._idle = [idle for idle in self._idle if idle is not worker]
         worker.close()
-        status = worker.wait()
+        return worker.wait()
+
+    def _remove_dead(self, worker: WorkerProcess) -> list[tuple[Step, Result]]:
+        """End what a dead worker's step had started, and return that step with its result."""
+        self._take_back(worker)
+        status = self._remove(worker)
         processes.end_orphaned(worker.pid, self._holdings, self._grace)
         for step in worker.steps:
             step.abandon(worker.busy_since)

@@ -22,10 +22,13 @@ from buildscript.process.deadlines import Halt
 from buildscript.shell.failures import Failure
 from buildscript.source.diagnostics import UserError
 
-from ..model.steps import Given, Result, Step, failed
+from ..model.steps import Given, Kind, Result, Step, failed
 
 #: The bytes of a ticket, and of the length before a message.
 _NUMBER = 8
+#: Reading a step writes its reference counts, so a worker gets its own copy of the pages that the
+#: step is on. Replacing the worker after so many builds frees those copies.
+BUILDS_PER_WORKER = 1200
 
 
 class _Inbox:
@@ -71,6 +74,8 @@ class WorkerProcess:
         self._inbox = _Inbox(self.results)
         self._packing = _Packing()
         self._given: Given | None = None
+        self._builds = 0
+        self._has_held_processes = False
         #: When it was last handed a step while idle, in nanoseconds by the wall clock.
         self.busy_since = 0
         #: The step that it is running, and then those lined up behind it.
@@ -85,6 +90,11 @@ class WorkerProcess:
         os.close(jobs)
         os.close(results)
         self.pid = pid
+
+    @property
+    def should_be_replaced(self) -> bool:
+        """One that is the parent of a group's server has to stay."""
+        return self._builds >= BUILDS_PER_WORKER and not self._has_held_processes
 
     def start(self, step: Step, given: Given) -> None:
         """Hand an idle worker a step. What the tests of a group are given is sent only once."""
@@ -110,7 +120,12 @@ class WorkerProcess:
         """Return the steps that have ended, or None if the worker has."""
         if (messages := self._inbox.receive()) is None:
             return None
-        return [(self.steps.popleft(), self._packing.unpack(message)) for message in messages]
+        ended = [(self.steps.popleft(), self._packing.unpack(message)) for message in messages]
+        for step, result in ended:
+            self._builds += step.kind is Kind.BUILD
+            if result.test.state and result.test.holdings:
+                self._has_held_processes = True
+        return ended
 
     def wait(self) -> int:
         """Return the exit status, which is negative for a signal."""

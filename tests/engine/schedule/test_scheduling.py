@@ -104,3 +104,47 @@ def test_a_failed_build_stops_only_the_tests_that_need_it(stage):
     run = stage.write({"buildfile": buildfile, **scripts}).test(status=1)
     assert run.outcomes == {"broken/a": "not-run", "other/b": "passed"}
     assert not (stage / "test-broken").exists()
+
+
+def replacing_workers(stage, builds):
+    """Return the environment in which a worker is replaced after a few builds."""
+    code = f"from bdoit.schedule import workers\nworkers.BUILDS_PER_WORKER = {builds}\n"
+    stage.write({"site/sitecustomize.py": code})
+    return {"PYTHONPATH": str(stage / "site")}
+
+
+def recipe(name, command, needs=""):
+    target = f"file{{{name}}}"
+    lines = [f"./: {target}", f"{target}: {needs}", "{{", "diag make", command, "touch $path($>)"]
+    return "\n".join([*lines, "}}\n"])
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_workers_are_replaced_and_each_build_runs_once(stage, jobs):
+    names = [f"out{number}" for number in range(300)]
+    stage.write({"buildfile": "".join(recipe(n, f"sh -c 'note {n} $PPID'") for n in names)})
+    stage.b(f"-j{jobs}", env=replacing_workers(stage, builds=5))
+    built, workers = zip(*map(str.split, stage.notes()), strict=True)
+    assert sorted(built) == sorted(names)
+    assert len(set(workers)) > jobs
+
+
+def test_a_worker_that_started_a_server_is_not_replaced(stage):
+    # The builds a and b have to run at once, so one goes to the worker that ran the setup.
+    buildfile = (
+        "./: alias{served later}\n"
+        "alias{served}: testscript{served}\n"
+        "alias{later}: testscript{later} file{last}\n"
+        + recipe("first", "await in-1")
+        + recipe("a", "sh -c 'reach in-a; await in-b'", needs="file{first}")
+        + recipe("b", "sh -c 'reach in-b; await in-a'", needs="file{first}")
+        + recipe("last", "true", needs="file{a b}")
+    )
+    script = """
+        +sh -c '(await last; linger $STAGE/server) &' >- 2>-
+        sh -c 'reach in-1; await in-a'
+        await server
+        -sh -c 'kill $(cat $STAGE/server)'
+        """
+    stage.write({"buildfile": buildfile, "served.testscript": script, "later.testscript": "true"})
+    assert "3 passed" in stage.test("-j2", env=replacing_workers(stage, builds=1)).stderr

@@ -89,8 +89,7 @@ class Pool(Executor):
                 ended += self._remove_dead(worker)
                 continue
             for step, result in results:
-                if result.test.state:
-                    self._holdings.update(result.test.holdings)
+                self._holdings.update(result.test.holdings)
                 self._seconds[step.kind] += (result.seconds + 1e-5 - self._seconds[step.kind]) / 2
             ended += results
             self._begun += waiting[: len(results)]

@@ -123,7 +123,7 @@ class WorkerProcess:
         ended = [(self.steps.popleft(), self._packing.unpack(message)) for message in messages]
         for step, result in ended:
             self._builds += step.kind is Kind.BUILD
-            if result.test.state and result.test.holdings:
+            if result.test.holdings:
                 self._has_held_processes = True
         return ended
 
@@ -190,8 +190,7 @@ def _serve(
             result = run_guarded(step, given)
             if assignments.claimed is None:
                 halt.requested = False  # If the whole run is stopping, no more steps will come.
-            if result.test.state:
-                held.update(result.test.holdings)
+            held.update(result.test.holdings)
             _send(results, packing.pack(result))
         if held and worker.reap():
             processes.end_held(held)

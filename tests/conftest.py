@@ -53,6 +53,11 @@ class Project:
         buildfile = f"testscript.syntax = {syntax}\n./: testscript\n"
         return self.write({"buildfile": buildfile, "testscript": text})
 
+    def at_startup(self, code):
+        """Return the environment in which Python runs `code` before it runs `b`."""
+        self.write({"site/sitecustomize.py": code})
+        return {"PYTHONPATH": str(self / "site")}
+
     def start(self, *arguments, cwd=".", env=None, **options):
         options = {
             "stdin": subprocess.DEVNULL,

@@ -38,7 +38,7 @@ class Stage:
 
     def __init__(self, project):
         self.project, self.root = project, project.root
-        self.b, self.env = project.b, project.env
+        self.b, self.env, self.at_startup = project.b, project.env, project.at_startup
         self.write(TOOLS)
         self.env.update(STAGE=str(self.root), PATH=f"{self.root}/bin:{self.env['PATH']}")
 
@@ -52,6 +52,12 @@ class Stage:
     def script(self, text):
         self.project.script(text)
         return self
+
+    @staticmethod
+    def recipe(name, command, needs=""):
+        """Return the buildfile text of a default target, a file that is touched after `command`."""
+        head = f"./: file{{{name}}}\nfile{{{name}}}: {needs}\n"
+        return head + "{{\n  diag make\n  " + command + "\n  touch $path($>)\n}}\n"
 
     def test(self, *arguments, status=0, **options):
         """Run the tests. The result has `tests`, their JSON records by id, and `outcomes`."""

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 FIVE = "true : a\nfalse : b\nfalse : c\ntrue : d\nfalse : e\n"
+ALWAYS_SAVE = "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"
 
 
 @pytest.mark.parametrize(
@@ -96,8 +97,7 @@ def test_a_failure_is_not_forgotten_because_b_was_killed(stage):
     (stage / "fine").touch()
     stage.test()
     (stage / "fine").unlink()
-    stage.write({"site/sitecustomize.py": "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"})
-    with stage.running("test", "-j1", env={"PYTHONPATH": str(stage / "site")}) as process:
+    with stage.running("test", "-j1", env=stage.at_startup(ALWAYS_SAVE)) as process:
         stage.wait_for("began")
         assert any("FAIL" in line for line in process.stderr)
     (stage / "fine").touch()
@@ -105,15 +105,9 @@ def test_a_failure_is_not_forgotten_because_b_was_killed(stage):
 
 
 def test_a_build_that_was_killed_goes_on_from_its_last_checkpoint(stage):
-    recipes = [
-        f"./: file{{{name}}}\nfile{{{name}}}:\n{{{{\n  diag make {name}\n"
-        f"  sh -c 'note {name}; [ {name} != d -o -e $STAGE/began ] || linger $STAGE/began'\n"
-        "  touch $path($>)\n}}\n"
-        for name in "abcde"
-    ]
-    site = "import bdoit.run.run\nbdoit.run.run.SAVE_EVERY = 0\n"
-    stage.write({"buildfile": "".join(recipes), "site/sitecustomize.py": site})
-    environment = {"PYTHONPATH": str(stage / "site")}
+    command = "sh -c 'note {0}; [ {0} != d -o -e $STAGE/began ] || linger $STAGE/began'"
+    stage.write({"buildfile": "".join(stage.recipe(n, command.format(n)) for n in "abcde")})
+    environment = stage.at_startup(ALWAYS_SAVE)
     with stage.running("-j1", env=environment):
         stage.wait_for("began")
     assert stage.notes() == list("abcd")

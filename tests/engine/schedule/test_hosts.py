@@ -27,14 +27,14 @@ LESSER_SYSTEM = """
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems take this path anyway")
 def test_without_the_calls_of_linux_processes_are_still_kept_in_hand(stage):
-    stage.write({"site/sitecustomize.py": LESSER_SYSTEM}).script("""
+    stage.script("""
         ^echo a | ^tr a b >'b' : pipe
         sh -c 'pwd; exit 3' >"$~" == 3 : directory
         env --timeout 1 -- linger $src_root/slow : timeout
         sh -c "linger $src_root/left >/dev/null 2>&1 & await left" : leak
         ./missing : missing
     """)
-    run = stage.test(status=1, env={"PYTHONPATH": str(stage / "site")})
+    run = stage.test(status=1, env=stage.at_startup(LESSER_SYSTEM))
     assert run.outcomes == {
         "pipe": "passed",
         "directory": "passed",

@@ -203,8 +203,8 @@ def test_the_limit_of_the_whole_run(stage):
 
 def test_a_slow_test_is_named_once(stage):
     hurry = "import bdoit.schedule.progress\nbdoit.schedule.progress.SLOW = 0\n"
-    stage.script("await go : patient\n").write({"site/sitecustomize.py": hurry})
-    with stage.running("test", env={"PYTHONPATH": str(stage / "site")}) as process:
+    stage.script("await go : patient\n")
+    with stage.running("test", env=stage.at_startup(hurry)) as process:
         lines = (line for line in process.stderr if "SLOW" in line and "@" in line)
         assert re.fullmatch(r" +SLOW \[ +>\d+s\] dir\{\./\}@patient\n", next(lines))
         (stage / "go").touch()
@@ -237,9 +237,9 @@ def test_a_signal_ends_every_tree_and_leaves_a_whole_report(stage, number):
 def test_a_second_interrupt_kills_what_takes_its_time(stage):
     grace = "import buildscript.process.processes\nbuildscript.process.processes.GRACE = 600\n"
     stubborn = "#!/bin/sh\ntrap 'reach asked' TERM\nreach began\nwhile :; do sleep 1; done\n"
-    hiding(stage).write({"site/sitecustomize.py": grace, "bin/stubborn": stubborn})
+    hiding(stage).write({"bin/stubborn": stubborn})
     stage.script("+deaf\n{\nblank\nstubborn\n}\n")
-    with stage.running("test", env={"PYTHONPATH": str(stage / "site")}) as process:
+    with stage.running("test", env=stage.at_startup(grace)) as process:
         stage.wait_for("began")
         process.send_signal(signal.SIGINT)
         stage.wait_for("asked")

@@ -109,20 +109,13 @@ def test_a_failed_build_stops_only_the_tests_that_need_it(stage):
 def replacing_workers(stage, builds):
     """Return the environment in which a worker is replaced after a few builds."""
     code = f"from bdoit.schedule import workers\nworkers.BUILDS_PER_WORKER = {builds}\n"
-    stage.write({"site/sitecustomize.py": code})
-    return {"PYTHONPATH": str(stage / "site")}
-
-
-def recipe(name, command, needs=""):
-    target = f"file{{{name}}}"
-    lines = [f"./: {target}", f"{target}: {needs}", "{{", "diag make", command, "touch $path($>)"]
-    return "\n".join([*lines, "}}\n"])
+    return stage.at_startup(code)
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_workers_are_replaced_and_each_build_runs_once(stage, jobs):
     names = [f"out{number}" for number in range(300)]
-    stage.write({"buildfile": "".join(recipe(n, f"sh -c 'note {n} $PPID'") for n in names)})
+    stage.write({"buildfile": "".join(stage.recipe(n, f"sh -c 'note {n} $PPID'") for n in names)})
     stage.b(f"-j{jobs}", env=replacing_workers(stage, builds=5))
     built, workers = zip(*map(str.split, stage.notes()), strict=True)
     assert sorted(built) == sorted(names)
@@ -135,10 +128,10 @@ def test_a_worker_that_started_a_server_is_not_replaced(stage):
         "./: alias{served later}\n"
         "alias{served}: testscript{served}\n"
         "alias{later}: testscript{later} file{last}\n"
-        + recipe("first", "await in-1")
-        + recipe("a", "sh -c 'reach in-a; await in-b'", needs="file{first}")
-        + recipe("b", "sh -c 'reach in-b; await in-a'", needs="file{first}")
-        + recipe("last", "true", needs="file{a b}")
+        + stage.recipe("first", "await in-1")
+        + stage.recipe("a", "sh -c 'reach in-a; await in-b'", needs="file{first}")
+        + stage.recipe("b", "sh -c 'reach in-b; await in-a'", needs="file{first}")
+        + stage.recipe("last", "true", needs="file{a b}")
     )
     script = """
         +sh -c '(await last; linger $STAGE/server) &' >- 2>-

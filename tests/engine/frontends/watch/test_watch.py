@@ -233,6 +233,6 @@ def test_what_no_edit_can_mend_ends_it(project):
     assert "error" in project.b("test", "--watch", "-E", "test(", status=2).stderr
     error = project.b("clean", "--watch", status=2).stderr
     assert error == "error: --watch does not go with clean\n"
-    project.write({"hide/sitecustomize.py": "import sys\nsys.modules['watchfiles'] = None\n"})
-    error = project.b("test", "--watch", status=1, env={"PYTHONPATH": str(project / "hide")}).stderr
+    hidden = project.at_startup("import sys\nsys.modules['watchfiles'] = None\n")
+    error = project.b("test", "--watch", status=1, env=hidden).stderr
     assert error == "error: --watch needs the watchfiles library: pip install watchfiles\n"

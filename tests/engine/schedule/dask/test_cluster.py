@@ -398,8 +398,7 @@ def test_a_bad_scheduler_is_reported_before_anything_is_built(project):
     error = project.b("test", "--scheduler", "127.0.0.1", status=2).stderr
     assert "error: --scheduler takes an address such as tcp://HOST:8786, not '127.0.0.1'" in error
 
-    project.write({"hide/sitecustomize.py": "import sys\nsys.modules['distributed'] = None\n"})
-    hidden = {"PYTHONPATH": str(project / "hide")}
+    hidden = project.at_startup("import sys\nsys.modules['distributed'] = None\n")
     error = project.b("test", "--scheduler", address, status=1, env=hidden).stderr
     assert "error: --scheduler needs Dask: pip install 'dask[distributed]'\n" in error
 

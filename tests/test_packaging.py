@@ -65,7 +65,9 @@ def test_it_works_installed_elsewhere(project, tmp_path, origin):
 
 def test_the_launcher_runs_a_sample_in_a_fresh_clone(tmp_path):
     clone = copy_checkout(tmp_path / "a clone")
-    assert "2 passed" in run("./b", "test", "config.test=basics/fox", cwd=clone).stderr
+    shown = run("./b", "test", "config.test=basics/fox", cwd=clone).stderr
+    assert "2 passed" in shown
+    assert "warning:" not in shown
     assert "setting up" not in run("./b", "clean", cwd=clone).stderr
 
 

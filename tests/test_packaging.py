@@ -27,7 +27,7 @@ def run(*command, **options):
 
 def copy_checkout(to):
     leftovers = shutil.ignore_patterns("__pycache__", ".bdoit")
-    for name in (*PACKAGES, ".ci", "samples/hello"):
+    for name in (*PACKAGES, ".ci", "samples"):
         shutil.copytree(ROOT / name, to / name, ignore=leftovers)
     for name in ("pyproject.toml", "README.md", "b", "buildfile"):
         shutil.copy(ROOT / name, to)
